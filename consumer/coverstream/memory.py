@@ -2,11 +2,13 @@
 
 import contextlib
 import ctypes
+import functools
 import math
 import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from coverstream.ids import Words
 
 _SHARE = 0.75  # The rest is for what is allocated between two checks.
 _UNCHECKED_BYTES = 1 << 20
+_LINE_WORDS = 8
 
 _TRIM_STEP, _TRIM_INTERVAL = 16 << 20, 2.0
 
@@ -56,12 +59,17 @@ def check(extra: int = 0) -> None:
         )
 
 
-def _resident() -> int:
-    """Resident bytes. If they have grown, glibc is told to give back what is free, or bursts add up."""
+@functools.lru_cache(1)
+def _process(pid: int) -> Any:
     import psutil
 
+    return psutil.Process(pid)
+
+
+def _resident() -> int:
+    """Resident bytes. If they have grown, glibc is told to give back what is free, or bursts add up."""
     global _trimmed_to, _trimmed_at
-    process = psutil.Process()
+    process = _process(os.getpid())
     resident: int = process.memory_info().rss
     if resident > _trimmed_to + _TRIM_STEP and time.monotonic() > _trimmed_at + _TRIM_INTERVAL:
         with contextlib.suppress(OSError, AttributeError):
@@ -78,6 +86,11 @@ def expect(size: int) -> None:
 
 
 def zeros(rows: int, columns: int) -> Words:
-    """A matrix of zero words, within the limit."""
-    expect(8 * rows * columns)
-    return np.zeros((rows, columns), np.int64)
+    """A matrix of zero words, within the limit. A large one starts a cache line, so fewer rows span two."""
+    size = rows * columns
+    if 8 * size <= _UNCHECKED_BYTES:
+        return np.zeros((rows, columns), np.int64)
+    check(8 * size)
+    words = np.zeros(size + _LINE_WORDS, np.int64)
+    start = -(words.ctypes.data // 8) % _LINE_WORDS
+    return words[start : start + size].reshape(rows, columns)

@@ -1,8 +1,12 @@
 import itertools
 import random
 
+import numpy as np
 import pytest
 
+from coverstream.engines.dpsa import Dpsa, _shape
+from coverstream.engines.spec import Spec, new_tally
+from coverstream.sketches.rows import from_ends
 from tests.engines.rig import Rig, counts_of, deletes, inserts, seeds, star
 
 
@@ -56,3 +60,19 @@ def test_more_vertices_than_promised_give_unknown_only_while_the_sketch_is_too_f
     more = star("hub", 9000, first=2000)
     assert rig.apply(inserts(more)).check(allow_unknown=True).reason == "max_vertices"
     assert rig.apply(deletes(more)).check().solution == ["hub"]
+
+
+def test_a_sketch_of_several_blocks_decodes_up_to_its_capacity_and_then_proves_a_no():
+    n, k = 1200, 64
+    assert _shape(Spec(k, max_vertices=n))[0] == 3
+    pairs = np.column_stack(np.triu_indices(n, 1))
+    np.random.default_rng(0).shuffle(pairs)
+    edges = from_ends(pairs[:, :1].copy(), pairs[:, 1:].copy(), 1 + (np.arange(len(pairs)) % 50 == 0))
+    sketch, forms, step = Dpsa(Spec(k, max_vertices=n), new_tally()), [], n * k // 32
+    for end in range(step, 2 * n * k, step):
+        sketch.update(edges[end - step : end])
+        reading = sketch.read()
+        forms.append("whole" if reading.whole else reading.state.name)
+        if end == n * k:
+            assert counts_of(reading.edges) == counts_of(edges[:end])
+    assert [form for form, _ in itertools.groupby(forms)] == ["whole", "EDGE_BOUND"]

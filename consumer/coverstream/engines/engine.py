@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import msgspec
 import numpy as np
 
+from coverstream import memory
 from coverstream.engines.exact import Table
 from coverstream.engines.spec import Counted, Spec
 from coverstream.ids import Words
@@ -34,7 +35,10 @@ class Matrix(msgspec.Struct, array_like=True, gc=False):
         return cls(matrix.shape[1], matrix.tobytes())
 
     def load(self) -> Words:
-        return np.frombuffer(self.data, np.int64).reshape(-1, self.columns).copy()
+        stored = np.frombuffer(self.data, np.int64).reshape(-1, self.columns)
+        matrix = memory.zeros(*stored.shape)
+        matrix[:] = stored
+        return matrix
 
 
 class Saved(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):

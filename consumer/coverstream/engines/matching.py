@@ -63,9 +63,9 @@ def _absorb(
     With an owner, the edge was stored, and that owner is full or has lost its matched edge. With `NOBODY`,
     it is an insert that touches no owner, or the batch has ended.
     """
-    width, seed = (edges.shape[1] - KEY) >> 1, head[0, SEED]
+    width, seed, k = (edges.shape[1] - KEY) >> 1, head[0, SEED], head[0, K]
     for i in range(start, len(edges)):
-        count = edges[i, COUNT]
+        count = edges[unsigned(i), COUNT]
         if not count:
             continue
         hash_u, hash_v = hash_id(seed, edges, i, KEY, width), hash_id(seed, edges, i, KEY + width, width)
@@ -74,6 +74,9 @@ def _absorb(
         both, column_u, column_v = (hash_u ^ hash_v) & swap, KEY + (width & swap), KEY + (width & ~swap)
         hash_u, hash_v = hash_u ^ both, hash_v ^ both
         u, v = owner_of(index, hash_u, edges, i, column_u), owner_of(index, hash_v, edges, i, column_v)
+        if v == NOBODY and u != NOBODY and owners[unsigned(u), USED] == SKETCHED:  # Most of a large graph.
+            sampler.update(heap, owners[unsigned(u), START], k, count, hash_v, edges, i, column_v)
+            continue
         if max(u, v) == NOBODY:
             if head[0, FROZEN]:
                 copy_words(spill, spilt, 0, edges, i, 0, edges.shape[1])

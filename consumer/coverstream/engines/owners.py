@@ -16,6 +16,7 @@ import numpy as np
 from coverstream.ids import Words
 from coverstream.jit import helper, hot, inlined
 from coverstream.sketches import sampler, table
+from coverstream.sketches.arithmetic import unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words
 
 # Columns of `head`. While FROZEN, edges that touch no owner are in the overflow, so nobody may become one.
@@ -29,7 +30,7 @@ SKETCHED = -1
 
 @inlined
 def owner_of(index: Words, hashed: int, source: Words, row: int, column: int) -> int:
-    return int(index[table.find(index, 0, len(index), hashed, source, row, column), COUNT] - 1)
+    return int(index[unsigned(table.find(index, 0, len(index), hashed, source, row, column)), COUNT] - 1)
 
 
 @inlined

@@ -53,46 +53,19 @@ trailing_zeros = _on_two_words(lambda builder, a, b: builder.cttz(builder.or_(a,
 """`trailing_zeros(a, b)` counts those of `a | b`."""
 
 
-def _address(context: Any, builder: Any, target: Any, kind: Any, matrix: Any, row: Any, column: Any) -> Any:
-    array = context.make_array(kind)(context, builder, matrix)
-    index = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
-    return builder.bitcast(builder.gep(array.data, [index]), target.as_pointer())
-
-
 @intrinsic  # type: ignore[untyped-decorator]
 def prefetch(typing_context: Any, matrix: Any, row: Any, column: Any) -> Any:
     """Start to load a word of a C-ordered matrix into the cache, ahead of a write to it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address, flag = _address(context, builder, ir.IntType(8), matrix, *args), ir.IntType(32)
+        array, flag = context.make_array(matrix)(context, builder, args[0]), ir.IntType(32)
+        index = builder.add(builder.mul(args[1], builder.extract_value(array.shape, 1)), args[2])
+        address = builder.bitcast(builder.gep(array.data, [index]), ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
         function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         builder.call(function, [address, flag(1), flag(3), flag(1)])
 
     return types.void(matrix, types.int64, types.int64), emit
-
-
-def _on_words(count: int, *, in_field: bool) -> Any:
-    """`target[row, column:] += source[at, column:]` for so many words, as one vector. Both are C-ordered."""
-    vector = ir.VectorType(ir.IntType(64), count)
-
-    def define(typing_context: Any, target: Any, row: Any, source: Any, at: Any, column: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-            place = _address(context, builder, vector, target, args[0], args[1], args[4])
-            term = builder.load(_address(context, builder, vector, source, *args[2:]), align=8, typ=vector)
-            total = builder.add(builder.load(place, align=8, typ=vector), term)
-            if in_field:
-                wrapped = builder.icmp_unsigned("<", total, term)
-                over = builder.or_(wrapped, builder.icmp_unsigned(">=", total, vector([_PRIME] * count)))
-                total = builder.select(over, builder.add(total, vector([_GAP] * count)), total)
-            builder.store(total, place, align=8)
-
-        return types.void(target, types.int64, source, types.int64, types.int64), emit
-
-    return intrinsic(define)
-
-
-add_four, field_add_two = _on_words(4, in_field=False), _on_words(2, in_field=True)
 
 
 @inlined
@@ -122,16 +95,17 @@ def hash_id(seed: int, source: Words, row: int, column: int, width: int) -> int:
 
 @inlined
 def field_add(a: int, b: int) -> int:
-    total = add(a, b)
-    reduced: int = add(total, _GAP if _below(total, a) | _below(_PRIME - 1, total) else 0)
+    """`a` may be any word if `b` is 0. Adding the gap makes the sum wrap just when it reaches the prime."""
+    total = add(a, add(b, _GAP))
+    reduced: int = total if _below(total, a) else subtract(total, _GAP)
     return reduced
 
 
 @hot
 def field_multiply(a: int, b: int) -> int:
     high = scale(a, b)  # Each 2**64 is worth the gap.
-    low = field_add(0, multiply(a, b))
-    return field_add(field_add(low, field_add(0, multiply(high, _GAP))), scale(high, _GAP) * _GAP)
+    low = field_add(multiply(a, b), 0)
+    return field_add(field_add(low, field_add(multiply(high, _GAP), 0)), scale(high, _GAP) * _GAP)
 
 
 @inlined

@@ -5,33 +5,35 @@ with the smaller colour. docs/algorithms.md gives the decoding argument and the 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverstream.ids import Words
 from coverstream.jit import compiled, helper, hot, inlined
 from coverstream.sketches.arithmetic import (
     add,
-    add_four,
     field_add,
-    field_add_two,
-    field_multiply,
     hash_id,
-    inverse,
     mix,
     multiplier,
     multiply,
     prefetch,
-    scale,
     subtract,
     times,
+    unsigned,
 )
-from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words, order_ends
+from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words, divide, order_ends
 from coverstream.sketches.table import fill, find, new_table
+
+Halves = NDArray[np.uint32]
 
 SIDE, PRODUCT, IDS = 1, 3, 4
 
 # Edges are added round by round in blocks, so that one round's cells stay in the processor's cache.
-_BLOCK = 16384
+_BLOCK = 8192
 _AHEAD = 16
+_PLACE = 4
+
+_half = np.uint32
 
 
 @inlined
@@ -40,8 +42,10 @@ def _fingerprint(hashed: int) -> int:
 
 
 @inlined
-def _colour(hashed: int, factor: int, colours: int) -> int:
-    colour: int = scale(multiply(hashed, factor), colours)
+def _colour(low: int, high: int, factor: int, colours: int) -> int:
+    """A vertex's colour, from the halves of its hash. Every step fits 32 bits, so that loops vectorise."""
+    mixed = _half(low * _half(factor) + high * _half(factor >> 32))
+    colour: int = _half(_half(_half(mixed >> 16) * _half(colours)) >> 16)
     return colour
 
 
@@ -51,46 +55,59 @@ def _pairs(colours: int) -> int:
 
 
 @helper
-def _scratch(cells: Words, edges: int) -> tuple[Words, Words]:
+def _scratch(cells: Words, edges: int) -> tuple[Words, Halves]:
     """Room for `_add_block`.
 
-    `terms` has two rows for each edge: what it adds to a cell, and the same with its ends swapped. `places`
-    has the hashes of its ends, then its cell in the present round and which of those rows goes there.
+    `terms` has a row for each edge: what it adds to a cell. `places` has a column for each: the halves of its
+    ends' hashes, then twice its cell in the present round, plus one if its ends go there swapped.
     """
-    return np.empty((2 * edges, cells.shape[1]), np.int64), np.zeros((edges + _AHEAD, 4), np.int64)
+    return np.empty((edges, cells.shape[1]), np.int64), np.zeros((_PLACE + 1, edges + _AHEAD), np.uint32)
+
+
+@inlined
+def _add_terms(cells: Words, first: int, terms: Words, places: Halves, n: int, width: int) -> None:
+    for i in range(n):
+        soon = first + (places[_PLACE, unsigned(i + _AHEAD)] >> 1)
+        prefetch(cells, soon, COUNT)
+        prefetch(cells, soon, IDS + 2 * width - 1)
+        row, place = unsigned(i), np.int64(places[_PLACE, unsigned(i)])
+        at, swap = unsigned(first + (place >> 1)), place & 1
+        cells[at, COUNT] += terms[row, COUNT]
+        cells[at, PRODUCT] = add(cells[at, PRODUCT], terms[row, PRODUCT])
+        for side in range(2):
+            own = unsigned(SIDE + side)
+            cells[at, own] = add(cells[at, own], terms[row, unsigned(SIDE + (side ^ swap))])
+            for j in range(width):
+                own, term = unsigned(IDS + side * width + j), unsigned(IDS + (side ^ swap) * width + j)
+                cells[at, own] = field_add(cells[at, own], terms[row, term])
 
 
 @hot
-def _add_block(cells: Words, colours: int, seed: int, edges: Words, terms: Words, places: Words) -> None:
+def _add_block(cells: Words, colours: int, seed: int, edges: Words, terms: Words, places: Halves) -> None:
     width, n = (cells.shape[1] - IDS) >> 1, 0
     for i in range(len(edges)):
         count = edges[i, COUNT]
         if not count:
             continue
-        places[n, 0] = hash_id(seed, edges, i, KEY, width)
-        places[n, 1] = hash_id(seed, edges, i, KEY + width, width)
-        u, v, plain, swapped = _fingerprint(places[n, 0]), _fingerprint(places[n, 1]), 2 * n, 2 * n + 1
-        terms[plain, COUNT] = terms[swapped, COUNT] = count
-        terms[plain, SIDE] = terms[swapped, SIDE + 1] = multiply(count, u)
-        terms[plain, SIDE + 1] = terms[swapped, SIDE] = multiply(count, v)
-        terms[plain, PRODUCT] = terms[swapped, PRODUCT] = multiply(count, multiply(u, v))
-        for j in range(width):
-            terms[plain, IDS + j] = terms[swapped, IDS + width + j] = times(count, edges[i, KEY + j])
-            terms[plain, IDS + width + j] = terms[swapped, IDS + j] = times(count, edges[i, KEY + width + j])
+        terms[n, COUNT] = terms[n, PRODUCT] = count
+        for side in range(2):
+            hashed = hash_id(seed, edges, i, KEY + side * width, width)
+            places[2 * side, n], places[2 * side + 1, n] = hashed, hashed >> 32
+            terms[n, SIDE + side] = multiply(count, _fingerprint(hashed))
+            terms[n, PRODUCT] = multiply(terms[n, PRODUCT], _fingerprint(hashed))
+        for j in range(2 * width):
+            terms[n, IDS + j] = times(count, edges[i, KEY + j])
         n += 1
     for turn in range(len(cells) // _pairs(colours)):
-        factor, first = multiplier(turn), turn * _pairs(colours)
+        factor = multiplier(turn)
         for i in range(n):
-            u, v = _colour(places[i, 0], factor, colours), _colour(places[i, 1], factor, colours)
-            places[i, 2], places[i, 3] = first + _pairs(max(u, v)) + min(u, v), 2 * i + (u > v)
-        for i in range(n):
-            prefetch(cells, places[i + _AHEAD, 2], COUNT)
-            prefetch(cells, places[i + _AHEAD, 2], IDS + 1)
-            at, term = places[i, 2], places[i, 3]
-            add_four(cells, at, terms, term, COUNT)
-            field_add_two(cells, at, terms, term, IDS)
-            for j in range(1, width):
-                field_add_two(cells, at, terms, term, IDS + 2 * j)
+            u = _colour(places[0, i], places[1, i], factor, colours)
+            v = _colour(places[2, i], places[3, i], factor, colours)
+            places[_PLACE, i] = _half(max(u, v) * _half(max(u, v) + 1)) + 2 * min(u, v) + (u > v)
+        if width == 1:  # The compiler makes a copy of the loop for this, which is faster.
+            _add_terms(cells, turn * _pairs(colours), terms, places, n, 1)
+        else:
+            _add_terms(cells, turn * _pairs(colours), terms, places, n, width)
 
 
 @compiled
@@ -130,9 +147,7 @@ def _is_star(cells: Words, at: int, side: int, seed: int, out: Words, row: int, 
     # This cheap identity holds for every star, and for almost nothing else.
     if not count or multiply(count, cells[at, PRODUCT]) != multiply(cells[at, SIDE], cells[at, SIDE + 1]):
         return False
-    divisor = inverse(count)
-    for j in range(width):
-        out[row, column + j] = field_multiply(cells[at, IDS + side * width + j], divisor)
+    divide(out, row, column, cells, at, IDS + side * width, width, count)
     return bool(
         multiply(count, _fingerprint(hash_id(seed, out, row, column, width))) == cells[at, SIDE + side]
     )
@@ -205,7 +220,7 @@ def _is_covered(cells: Words, colours: int, hubs: Words) -> bool:
     for turn in range(len(cells) // _pairs(colours)):
         present, prints = np.zeros(colours, np.int64), np.zeros(colours, np.int64)
         for i in range(len(hubs)):
-            colour = _colour(hubs[i, HASH], multiplier(turn), colours)
+            colour = _colour(_half(hubs[i, HASH]), _half(hubs[i, HASH] >> 32), multiplier(turn), colours)
             present[colour] += 1
             prints[colour] = _fingerprint(hubs[i, HASH])
         for high in range(colours):

@@ -10,8 +10,6 @@ from coverstream.jit import hot, inlined
 from coverstream.sketches.arithmetic import (
     add,
     field_add,
-    field_multiply,
-    inverse,
     multiplier,
     multiply,
     prefetch,
@@ -19,7 +17,7 @@ from coverstream.sketches.arithmetic import (
     times,
     unsigned,
 )
-from coverstream.sketches.rows import COUNT, HASH, KEY, hash_key
+from coverstream.sketches.rows import COUNT, HASH, KEY, divide, hash_key
 
 # With three bands, two of 32 keys would share all their cells about once in 500 small sketches.
 BANDS = 4
@@ -27,16 +25,25 @@ _AHEAD = 8
 
 
 @inlined
-def cell_of(start: int, width: int, band: int, hashed: int) -> int:
-    cell: int = start + band * width + scale(multiply(hashed, multiplier(band)), width)
-    return cell
+def _cells_of(start: int, width: int, hashed: int) -> tuple[int, int, int, int]:
+    """A key's cell in each band: the leading digits, in base `width`, of a fraction drawn from its hash."""
+    a = multiply(hashed, multiplier(0))
+    b = multiply(a, width)
+    c = multiply(b, width)
+    d = multiply(c, width)
+    return (
+        start + scale(a, width),
+        start + width + scale(b, width),
+        start + 2 * width + scale(c, width),
+        start + 3 * width + scale(d, width),
+    )
 
 
 @inlined
 def fetch(cells: Words, start: int, width: int, hashed: int) -> None:
-    """Start to load a key's cells, for a sketch too large for the processor's cache."""
-    for band in range(BANDS):
-        prefetch(cells, cell_of(start, width, band, hashed), COUNT)
+    """Start to load a key's cells, for a sketch too large for the processor's nearest cache."""
+    for at in _cells_of(start, width, hashed):
+        prefetch(cells, at, COUNT)
 
 
 @inlined
@@ -44,28 +51,24 @@ def update(
     cells: Words, start: int, width: int, count: int, hashed: int, source: Words, row: int, column: int
 ) -> None:
     """Add `count` copies of the key at `source[row, column:]`."""
-    checksum, word = multiply(count, hashed), times(count, source[unsigned(row), unsigned(column)])
+    places, checksum = _cells_of(start, width, hashed), multiply(count, hashed)
     for band in range(BANDS):
-        at = unsigned(cell_of(start, width, band, hashed))
+        at = unsigned(places[band])
         cells[at, COUNT] += count
         cells[at, HASH] = add(cells[at, HASH], checksum)
-        cells[at, KEY] = field_add(cells[at, KEY], word)
-    for j in range(1, cells.shape[1] - KEY):
-        word = times(count, source[row, column + j])
+    for j in range(cells.shape[1] - KEY):
+        word, own = times(count, source[unsigned(row), unsigned(column + j)]), unsigned(KEY + j)
         for band in range(BANDS):
-            at, own = unsigned(cell_of(start, width, band, hashed)), unsigned(KEY + j)
-            cells[at, own] = field_add(cells[at, own], word)
+            cells[unsigned(places[band]), own] = field_add(cells[unsigned(places[band]), own], word)
 
 
-@hot
+@inlined
 def _take(cells: Words, start: int, width: int, at: int, ids: int, seed: int, out: Words, found: int) -> int:
-    """If cell `at` holds a single key, move that from the sketch to `out[found]`."""
+    """If cell `at`, whose count is not 0, holds a single key, move that from the sketch to `out[found]`."""
     count = cells[at, COUNT]
-    if not count or found == len(out):
+    if found == len(out):
         return found
-    divisor = inverse(count)
-    for j in range(KEY, cells.shape[1]):
-        out[found, j] = field_multiply(cells[at, j], divisor)
+    divide(out, found, KEY, cells, at, KEY, cells.shape[1] - KEY, count)
     hashed = hash_key(seed, out, found, ids)
     if multiply(count, hashed) != cells[at, HASH]:
         return found
@@ -80,16 +83,18 @@ def peel(cells: Words, start: int, width: int, ids: int, seed: int, out: Words, 
 
     Counts are exact, and negative for stray deletes. All keys were found if the cells end up empty.
     """
-    followed = found
-    for at in range(start, start + BANDS * width):
-        found = _take(cells, start, width, at, ids, seed, out, found)
-    while followed < found:  # Taking a key out may have left another alone in one of its cells.
-        if followed + _AHEAD < found:
-            fetch(cells, start, width, out[followed + _AHEAD, HASH])
-        for band in range(BANDS):
-            freed = cell_of(start, width, band, out[followed, HASH])
-            found = _take(cells, start, width, freed, ids, seed, out, found)
-        followed += 1
+    for any_count in (False, True):  # Dividing by a count is slow, and most keys have a count of 1.
+        followed = found
+        for at in range(start, start + BANDS * width):
+            if cells[at, COUNT] == 1 or (any_count and cells[at, COUNT]):
+                found = _take(cells, start, width, at, ids, seed, out, found)
+        while followed < found:  # Taking a key out may have left another alone in one of its cells.
+            if followed + _AHEAD < found:
+                fetch(cells, start, width, out[followed + _AHEAD, HASH])
+            for at in _cells_of(start, width, out[followed, HASH]):
+                if cells[at, COUNT] == 1 or (any_count and cells[at, COUNT]):
+                    found = _take(cells, start, width, at, ids, seed, out, found)
+            followed += 1
     return found
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from coverstream import memory
 from coverstream.ids import Words
 from coverstream.jit import compiled, inlined
-from coverstream.sketches.arithmetic import hash_id
+from coverstream.sketches.arithmetic import field_multiply, hash_id, inverse
 
 COUNT, HASH, KEY = 0, 1, 2
 
@@ -46,6 +46,19 @@ def join(*batches: Words) -> Words:
 def copy_words(target: Words, row: int, column: int, source: Words, at: int, start: int, count: int) -> None:
     for j in range(count):
         target[row, column + j] = source[at, start + j]
+
+
+@inlined
+def divide(
+    target: Words, row: int, column: int, source: Words, at: int, start: int, count: int, divisor: int
+) -> None:
+    """Like `copy_words`, with each word divided in the field."""
+    if divisor == 1:
+        copy_words(target, row, column, source, at, start, count)
+    else:
+        factor = inverse(divisor)
+        for j in range(count):
+            target[row, column + j] = field_multiply(source[at, start + j], factor)
 
 
 @inlined
