@@ -120,3 +120,9 @@ def test_send_refuses_to_write_what_the_service_would_refuse(capsys):
 def test_bad_settings_exit_with_status_2(capsys):
     assert execute(["run", "--problem", "matching"]) == 2
     assert "coverstream solve" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("value", "expected"), [([], "true"), (["no"], "no")])
+def test_a_switch_leaves_the_file_after_it_alone(value, expected):
+    args = parse(["send", "--create-topics", *value, "calls.csv"])
+    assert (args.file, setting_flags(args)) == ("calls.csv", {"create_topics": expected})

@@ -31,11 +31,6 @@ class Answer(NamedTuple):
     def minimum(self) -> bool:
         return self.solution is not None and len(self.solution) == self.lower_bound
 
-    @property
-    def settled(self) -> bool:
-        """Whether more time could not improve it."""
-        return self.minimum if self.status == "yes" else self.reason != TIME_LIMIT
-
     def result(
         self,
         graph: str,
@@ -63,6 +58,11 @@ class Answer(NamedTuple):
             offsets=offsets,
             window=window,
         )
+
+
+def is_settled(found: Answer | Result) -> bool:
+    """Whether more time could not improve it."""
+    return found.minimum if found.status == "yes" else found.reason != TIME_LIMIT
 
 
 def solve(

@@ -17,7 +17,7 @@ from enum import IntEnum
 import numpy as np
 
 from coverstream import memory
-from coverstream.ids import Words
+from coverstream.ids import Bytes, Words
 from coverstream.jit import compiled, helper, hot, inlined
 from coverstream.sketches.arithmetic import hash_id, mix
 from coverstream.sketches.rows import COUNT, KEY, order_ends
@@ -42,6 +42,7 @@ class State(IntEnum):
     MATCHING = 5
 
 
+_STATES = tuple(State)
 _EDGE_BOUND, _TOO_MANY_FORCED, _DISJOINT = int(State.EDGE_BOUND), int(State.FORCED), int(State.MATCHING)
 
 
@@ -67,19 +68,19 @@ class Kernel:
 
     @property
     def state(self) -> State:
-        return State(self.words[_STATE])
+        return _STATES[self.words.item(_STATE)]
 
     @property
     def is_no(self) -> bool:
-        return bool(self.words[_STATE] >= _EDGE_BOUND)
+        return self.words.item(_STATE) >= _EDGE_BOUND
 
     @property
     def matching_size(self) -> int:
-        return int(self.words[_MATCHING])
+        return self.words.item(_MATCHING)
 
     @property
     def edge_count(self) -> int:
-        return int(self.words[_EDGES])
+        return self.words.item(_EDGES)
 
     def unpack(self) -> tuple[Words, int, Words]:
         """The ids, how many of them are forced, and the edges as pairs of indexes. With a no, its witness."""
@@ -141,7 +142,7 @@ def _is_new(seen: Words, pair: int) -> bool:
 
 @hot
 def _scan(
-    edges: Words, k: int, cover: bool, ids: Words, marks: Words, seen: Words, pairs: Words, matching: Words
+    edges: Words, k: int, cover: bool, ids: Words, marks: Bytes, seen: Words, pairs: Words, matching: Words
 ) -> tuple[int, int, int]:
     """The paper's one-pass algorithm: grow a maximal matching, and keep k + 1 distinct edges at a vertex.
 
@@ -158,7 +159,8 @@ def _scan(
         if (marks[u] | marks[v]) & _TAKEN:
             continue
         fill(ids, u, max(ids[u, COUNT], 1), hash_u, edges, i, KEY)
-        v = find(ids, 0, len(ids), hash_v, edges, i, KEY + width)
+        if u == v:  # Two new ids may have been given the same empty row.
+            v = find(ids, 0, len(ids), hash_v, edges, i, KEY + width)
         fill(ids, v, max(ids[v, COUNT], 1), hash_v, edges, i, KEY + width)
         pair = min(u, v) << 32 | max(u, v)
         if u == v:
@@ -182,7 +184,7 @@ def _scan(
 
 
 @hot
-def _force(k: int, cover: bool, ids: Words, marks: Words, pairs: Words, forced: int) -> tuple[int, int]:
+def _force(k: int, cover: bool, ids: Words, marks: Bytes, pairs: Words, forced: int) -> tuple[int, int]:
     """Buss's rule: force each vertex with more neighbours than the rest of the budget, and drop its edges."""
     kept, before = len(pairs), -1
     while before < forced <= k:
@@ -204,26 +206,25 @@ def _force(k: int, cover: bool, ids: Words, marks: Words, pairs: Words, forced: 
 
 
 @helper
-def _write(state: int, ids: Words, marks: Words, pairs: Words, matched: int) -> Words:
+def _write(state: int, ids: Words, marks: Bytes, pairs: Words, forced: int, matched: int) -> Words:
     width = ids.shape[1] - KEY
-    labels = np.zeros(len(ids), np.int64)  # Each is an index plus one.
-    forced = 0
-    for at in range(len(ids) if state < _EDGE_BOUND else 0):
+    labels = np.zeros(len(ids), np.int32)  # Each is an index plus one.
+    order, vertices = np.empty(forced + 2 * len(pairs) + 1, np.int64), 0
+    for at in range(len(ids) if forced else 0):
         if marks[at] & _TAKEN:
-            forced += 1
-            labels[at] = forced
-    vertices = forced
+            order[vertices] = at
+            vertices += 1
     for pair in pairs:
         for end in (pair >> 32, pair & 0xFFFFFFFF):
-            if not labels[end]:
-                vertices += 1
-                labels[end] = vertices
+            order[vertices] = end
+            vertices += labels[end] == 0
+            labels[end] = labels[end] or vertices
     words = np.empty(_HEADER + vertices * width + len(pairs), np.int64)
     words[_STATE], words[_WIDTH], words[_VERTICES] = state, width, vertices
     words[_FORCED], words[_EDGES], words[_MATCHING] = forced, len(pairs), matched
-    for at in range(len(ids)):
-        for j in range(width if labels[at] else 0):
-            words[_HEADER + (labels[at] - 1) * width + j] = ids[at, KEY + j]
+    for i in range(vertices):
+        for j in range(width):
+            words[_HEADER + i * width + j] = ids[order[i], KEY + j]
     for i in range(len(pairs)):
         u, v = labels[pairs[i] >> 32] - 1, labels[pairs[i] & 0xFFFFFFFF] - 1
         words[_HEADER + vertices * width + i] = u << 32 | v
@@ -238,11 +239,11 @@ def _reduce(edges: Words, most_kept: int, k: int, cover: bool, state: int) -> Wo
         if present == most_kept:
             break
     ids = new_table(3 * present // 2 + 1, (edges.shape[1] - KEY) >> 1)  # Two ends each fill two thirds.
-    marks, seen = np.zeros(len(ids), np.int64), np.zeros(len(ids), np.int64)
+    marks, seen = np.zeros(len(ids), np.uint8), np.zeros(len(ids) // 2, np.int64)
     pairs, matching = np.empty(present, np.int64), np.empty(min(present, k + 1), np.int64)
     kept, matched, forced = _scan(edges, k, cover, ids, marks, seen, pairs, matching)
     if matched > k:
-        return _write(_DISJOINT, ids, marks, matching, matched)
+        return _write(_DISJOINT, ids, marks, matching, 0, matched)
     kept, forced = _force(k, cover, ids, marks, pairs[:kept], forced)
     vertices = 0
     for at in range(0 if cover else len(ids)):
@@ -251,4 +252,6 @@ def _reduce(edges: Words, most_kept: int, k: int, cover: bool, state: int) -> Wo
         state = max(state, _TOO_MANY_FORCED)
     elif kept > ((k - forced) ** 2 if cover else (k - forced + 1) * vertices):
         state = max(state, _EDGE_BOUND)
-    return _write(state, ids, marks, pairs[: kept if state < _EDGE_BOUND else 0], matched)
+    if state >= _EDGE_BOUND:
+        kept = forced = 0
+    return _write(state, ids, marks, pairs[:kept], forced, matched)

@@ -19,7 +19,7 @@ _SHARE = 0.75  # The rest is for what is allocated between two checks.
 _UNCHECKED_BYTES = 1 << 20
 _LINE_WORDS = 8
 
-_TRIM_STEP, _TRIM_INTERVAL = 16 << 20, 2.0
+_TRIM_STEP, _TRIM_INTERVAL = 16 << 20, 0.5
 
 _limit = math.inf
 _trimmed_to, _trimmed_at = 0, -math.inf

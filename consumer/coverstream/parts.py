@@ -28,7 +28,7 @@ def events_in(part: bytes) -> int:
 
 
 def kernel_of(part: bytes) -> Kernel:
-    return Kernel(np.frombuffer(part, np.int64, offset=_COUNTERS.size))
+    return Kernel(np.frombuffer(part, np.int64, -1, _COUNTERS.size))
 
 
 def total(parts: Iterable[bytes]) -> Counters:

@@ -51,13 +51,13 @@ def parser() -> None:
 
 
 def forms(engine: EngineName) -> None:
-    """An engine as a table and as a sketch."""
+    """A graph as bytes, as a table and as a sketch."""
     shard = Shard(Spec(1, engine=engine, max_vertices=8), None, new_tally())
     for size in (2, 64):  # The larger one breaks the promise, and so reaches PDPSA's overflow.
         shard.add(Events.of(("default", str(i), str(size + i), 1, 0) for i in range(size)))
         shard.flush()
         shard.part(0, b"default")
-    shard.save()
+        shard.engine(0, b"default").save()
     if engine != "exact":
         shard.engine(0, b"default").pour().read()
 

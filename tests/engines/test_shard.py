@@ -7,6 +7,7 @@ import msgspec
 import pytest
 
 from coverstream import parts
+from coverstream.engines import small
 from coverstream.engines.shard import SavedShard, Shard
 from coverstream.engines.spec import Spec, new_tally
 from coverstream.events import Events
@@ -32,7 +33,8 @@ def at(*times, graph="g"):
 
 
 @pytest.mark.parametrize("engine", DYNAMIC)
-def test_interleaved_graphs_stay_apart_and_every_change_is_reported(engine):
+def test_interleaved_graphs_stay_apart_and_every_change_is_reported(engine, monkeypatch):
+    monkeypatch.setattr(small, "_MOST_WORDS", 100)  # Some graphs then outgrow the small form.
     for seed in seeds(2):
         rng, spec = random.Random(seed), Spec(3, engine=engine, max_vertices=200, seed=seed)
         shard, truths, totals = Shard(spec, None, new_tally()), defaultdict(Multigraph), Counter()

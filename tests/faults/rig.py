@@ -74,7 +74,7 @@ class Faulty(Process):
 
 class Rig:
     def __init__(self, pipeline, folder):
-        self.pipeline, self.settings, self._folder = pipeline, pipeline.settings, folder
+        self.pipeline, self.settings, self.folder = pipeline, pipeline.settings, folder
         self.servers, self.start = self.settings.bootstrap_servers, pipeline.start
         self._client = {"bootstrap.servers": self.servers, "log_level": 0, "reconnect.backoff.max.ms": 500}
         self.admin = AdminClient(self._client)
@@ -86,7 +86,7 @@ class Rig:
         self._random = random.Random(0)
 
     def start_faulty(self, **settings):
-        self.pipeline.processes.append(Faulty(self.pipeline.environment(**settings), self._folder))
+        self.pipeline.processes.append(Faulty(self.pipeline.environment(**settings), self.folder))
         return self.pipeline.processes[-1]
 
     def run_to_end(self, **settings):
@@ -98,7 +98,7 @@ class Rig:
         command = [sys.executable, "-m", "coverstream", *arguments]
         environment = self.pipeline.environment(**settings)
         return subprocess.run(
-            command, input=answer, env=environment, cwd=self._folder, capture_output=True, text=True
+            command, input=answer, env=environment, cwd=self.folder, capture_output=True, text=True
         )
 
     def new_producer(self):

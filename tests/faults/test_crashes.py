@@ -22,6 +22,23 @@ def test_kill_9_at_each_step_of_a_commit_loses_no_counts(rigs, stage):
     rig.audit()
 
 
+def test_kill_9_between_the_commits_of_one_round_loses_no_counts(rigs):
+    rig = rigs()
+    rig.feed()
+    rig.start(stage="solve")
+    (rig.folder / "split").touch()
+    process = rig.start_faulty(stage="ingest", commit_interval=1)
+    rig.settle()
+    process.order("kill", "ingest", "committed")
+    before = list(map(rig.committed, range(rig.partitions)))
+    rig.feed()
+    assert process.wait() == -signal.SIGKILL
+    rig.wait_for_transactions()
+    assert sum(rig.committed(partition) > offset for partition, offset in enumerate(before)) == 1
+    rig.start_faulty(stage="ingest")
+    rig.audit()
+
+
 def test_a_producer_fenced_with_no_rival_recovers(rigs):
     rig = rigs(kafka=QUICK | {"session.timeout.ms": 60_000})
     process = rig.start_faulty()

@@ -4,6 +4,7 @@ import random
 import numpy as np
 
 from coverstream import Sketch, parts
+from coverstream.answer import is_settled
 from coverstream.kernel import Kernel
 from coverstream.service import searches
 from coverstream.service.metrics import Metrics
@@ -36,6 +37,6 @@ def test_graphs_that_keep_running_out_of_time_do_not_queue_in_front_of_others(mo
             ask(name, hard, unfinished)
         ask(b"moderate", random_graph(100, 0.1), None)
         ((task, answer),) = eventually(lambda: list(queue.finished()))
-        assert (task.name, answer.settled) == (b"moderate", True)
+        assert (task.name, is_settled(answer)) == (b"moderate", True)
     finally:
         queue.cancel(0)

@@ -108,6 +108,19 @@ def test_a_kernel_that_compaction_moved_holds_back_the_progress_until_it_is_read
         read_kernels(question, first)
 
 
+def test_answers_wait_for_kernels_that_were_announced_but_not_for_ever(monkeypatch):
+    question = QUESTIONS["pdpsa"]
+    partition = fresh(question)
+    partition.shard.add(Events.of(EVENTS))
+    announcing = list(partition.publish(more=True))
+    waiting = read_kernels(question, announcing)
+    assert waiting.changed
+    assert not waiting.is_due
+    assert read_kernels(question, announcing + commit(partition, EVENTS[-1:])).is_due
+    monkeypatch.setattr(board, "_MORE_PATIENCE", 0)
+    assert waiting.is_due
+
+
 def test_a_later_version_is_refused():
     with pytest.raises(StateError, match="format version 2"):
         envelope.unseal(b"\2" + envelope.seal(b"state")[1:], "it")

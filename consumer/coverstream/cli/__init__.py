@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing uses them, and they spin as numpy loads.
     status = execute(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):
         try:

@@ -36,6 +36,7 @@ _FILE_FIELDS = {
     "time_field": "The time: Unix seconds or milliseconds, or ISO 8601.",
 }
 _SETTING = "setting_"
+_BOOLEANS = ("true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "1", "0")
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
@@ -48,7 +49,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         if argv[:1] == [name]:
             _add_own(command, name)
-            _add_settings(command, name)
+            argv = _with_values(argv, _add_settings(command, name))
     args = parser.parse_args(argv)
     if args.version:
         print(f"coverstream {coverstream.__version__}")
@@ -106,9 +107,11 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
         add("--yes", "-y", action="store_true", help="Do not ask for confirmation.")
 
 
-def _add_settings(parser: argparse.ArgumentParser, command: str) -> None:
+def _add_settings(parser: argparse.ArgumentParser, command: str) -> list[str]:
+    """Returns the flags whose value may be left out."""
     from coverstream.settings import Settings
 
+    switches = []
     group = parser.add_argument_group(
         "settings", "Each is also COVERSTREAM_<NAME> and a key in the config file."
     )
@@ -127,6 +130,7 @@ def _add_settings(parser: argparse.ArgumentParser, command: str) -> None:
             options |= {"action": "append", "type": _property, "metavar": "NAME=VALUE"}
         elif bool in (field.annotation, *get_args(field.annotation)):
             options |= {"nargs": "?", "const": "true", "metavar": "BOOL"}
+            switches += flags
             group.add_argument(
                 f"--no-{flags[0][2:]}",
                 dest=options["dest"],
@@ -139,6 +143,15 @@ def _add_settings(parser: argparse.ArgumentParser, command: str) -> None:
             text += f" Default: {str(field.default).lower()}."
         shown = name in _SHOWN.get(command, (name,))
         group.add_argument(*flags, help=text.replace("%", "%%") if shown else argparse.SUPPRESS, **options)
+    return switches
+
+
+def _with_values(argv: list[str], switches: list[str]) -> list[str]:
+    """Spell out each bare switch, or it would take a FILE or a GRAPH after it for its value."""
+    return [
+        f"{word}=true" if word in switches and following.lower() not in _BOOLEANS else word
+        for word, following in zip(argv, [*argv[1:], ""], strict=True)
+    ]
 
 
 def _every(text: str) -> int | str:

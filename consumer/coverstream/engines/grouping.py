@@ -36,7 +36,7 @@ def by_graph(events: Events, panes: Words) -> Iterator[tuple[int, bytes, Words, 
     """
     groups, rows = _group(events.words, events.starts, events.deltas, panes)
     names = to_utf8(padded(events.words, events.starts, 3 * groups[:, _FIRST]))
-    for name, (_, pane, width, count, net, start) in zip(names, groups.tolist(), strict=True):
+    for name, pane, width, count, net, start in zip(names, *groups.T[_PANE:].tolist(), strict=True):
         columns = KEY + 2 * width
         yield pane, name, rows[start : start + count * columns].reshape(count, columns), net
 

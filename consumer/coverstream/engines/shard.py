@@ -7,21 +7,18 @@ import msgspec
 import numpy as np
 
 from coverstream import parts
+from coverstream.engines import small
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine, Saved
 from coverstream.engines.grouping import by_graph, concatenate
 from coverstream.engines.spec import Spec
 from coverstream.events import Events
 from coverstream.ids import Words
-from coverstream.kernel import Kernel
-from coverstream.sketches.rows import HASH
 from coverstream.windows import Panes, milliseconds
 
 # A call into an engine costs as much as about 30 events, so events wait until each graph has a few dozen.
 _EVENTS_PER_CALL = 32
-_MOST_WAITING = 1 << 17
-# Until it sees a delete or outgrows this, a graph is only the bytes of its rows: a quarter of an engine.
-_LOG_BYTES = 512
+_MOST_WAITING = 1 << 18
 
 
 class SavedShard(msgspec.Struct, array_like=True):
@@ -30,7 +27,7 @@ class SavedShard(msgspec.Struct, array_like=True):
 
 
 class Shard:
-    """An engine for each graph and pane. With no window, everything is in pane 0."""
+    """An engine for each graph and pane, or bytes while it is small. With no window, all is in pane 0."""
 
     def __init__(self, spec: Spec, panes: Panes | None, tally: Words) -> None:
         self.spec, self.panes, self._tally = spec, panes, tally
@@ -39,6 +36,7 @@ class Shard:
         self._graphs: dict[int, dict[bytes, bytes | Engine]] = defaultdict(dict)
         self._changed: dict[int, dict[bytes, int]] = defaultdict(dict)
         self._expired: list[tuple[int, list[bytes]]] = []
+        self._small = small.Updater(new_engine(spec, tally).limit, tally)
         self._waiting: list[Events] = []
         self._waiting_events = self._patience = 0
 
@@ -93,14 +91,13 @@ class Shard:
                 continue
             graphs, changed = self._graphs[pane], self._changed[pane]
             changed[name] = changed.get(name, 0) + len(edges)
-            graph = graphs.get(name, b"")
+            graph = graphs.get(name, small.EMPTY)
             calls += 1
             if isinstance(graph, bytes):
-                if net == len(edges) and _fits(graph, edges):
-                    edges[0, HASH] = edges.shape[1]
-                    graphs[name] = graph + edges.tobytes()
+                if updated := self._small.updated(graph, edges):
+                    graphs[name] = updated
                     continue
-                graph = graphs[name] = self._replay(graph)
+                graph = graphs[name] = self._load(small.as_engine(graph))
             graph.update(edges, net)
         self._patience = min(_EVENTS_PER_CALL * calls, _MOST_WAITING)
 
@@ -118,21 +115,18 @@ class Shard:
     def engine(self, pane: int, name: bytes) -> Engine:
         graph = self._graphs[pane][name]
         if isinstance(graph, bytes):
-            graph = self._graphs[pane][name] = self._replay(graph)
+            graph = self._graphs[pane][name] = self._load(small.as_engine(graph))
         return graph
 
     def engines(self) -> Iterator[bytes | Engine]:
-        """Every engine, or in its place the few bytes that a tiny graph is."""
+        """Every engine, or in its place the bytes of a small graph."""
         for graphs in self._graphs.values():
             yield from graphs.values()
 
     def part(self, pane: int, name: bytes) -> bytes:
         graph = self._graphs[pane][name]
         if isinstance(graph, bytes):
-            edges = _rows(graph)
-            return parts.pack(
-                len(edges), len(edges), 0, len(graph), Kernel.of(edges, self.spec.k, self.spec.cover)
-            )
+            return small.part(graph, self.spec)
         kernel = graph.kernel()  # This may drop strays, so it comes before the counters.
         return parts.pack(graph.events, graph.edges, graph.strays, graph.nbytes, kernel)
 
@@ -153,16 +147,12 @@ class Shard:
         self.clock = saved.clock
         for pane, graphs in saved.graphs.items():
             self._graphs[pane] = {
-                name: graph if isinstance(graph, bytes) else new_engine(self.spec, self._tally).restore(graph)
+                name: graph if isinstance(graph, bytes) else self._load(graph)
                 for name, graph in graphs.items()
             }
 
-    def _replay(self, log: bytes) -> Engine:
-        engine = new_engine(self.spec, self._tally)
-        if log:
-            edges = _rows(log)
-            engine.update(edges, len(edges))
-        return engine
+    def _load(self, saved: Saved) -> Engine:
+        return new_engine(self.spec, self._tally).restore(saved)
 
     def _follow(self, events: Events, panes: Panes, now: int | None) -> int:
         """Move the clock along with the events, and count those that it had already left behind."""
@@ -174,16 +164,3 @@ class Shard:
             clocks = clocks.clip(min=self.clock)
         self.advance(int(clocks[-1]))
         return int(np.count_nonzero(times // panes.hop <= clocks // panes.hop - panes.count))
-
-
-def _columns(log: bytes) -> int:
-    """A log keeps the length of its rows in the unused hash of the row in front."""
-    return log[8 * HASH]
-
-
-def _fits(log: bytes, edges: Words) -> bool:
-    return len(log) + edges.nbytes <= _LOG_BYTES and (not log or _columns(log) == edges.shape[1])
-
-
-def _rows(log: bytes) -> Words:
-    return np.frombuffer(bytearray(log), np.int64).reshape(-1, _columns(log))

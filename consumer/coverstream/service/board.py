@@ -4,6 +4,7 @@ That topic is all the state that the solve stage has. It writes each result ther
 knows what was published: it keeps the same solution, repeats nothing, and never goes back to earlier offsets.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -16,6 +17,7 @@ from coverstream.service.stored import Address, Progress, Question
 from coverstream.service.transactions import Record
 
 _SOURCE_BITS = 20
+_MORE_PATIENCE = 15.0  # Seconds. The process that announced more kernels may have died.
 
 
 class Graph:
@@ -48,6 +50,7 @@ class Board:
         """The timestamp of the oldest event behind `changed`."""
         self.at_end = False
         """Whether the topic's end has been seen since the last kernel."""
+        self._more, self._changed_at = False, 0.0
         self._parts = 0
         self._assembler = stored.Assembler(topic)
         self._staged: dict[int, dict[tuple[int, bytes], bytes | None]] = defaultdict(dict)
@@ -60,6 +63,12 @@ class Board:
     @property
     def restoring(self) -> bool:
         return self.position < self._restored_at
+
+    @property
+    def is_due(self) -> bool:
+        """Whether graphs are to be looked at now. Kernels that were announced would outdate the answers."""
+        waiting = self._more and time.monotonic() < self._changed_at + _MORE_PATIENCE
+        return bool(self.changed) and not self.restoring and not waiting
 
     @property
     def settled_offset(self) -> int:
@@ -152,7 +161,9 @@ class Board:
             self._unproven.add(source)  # Compaction may have moved a kernel further on.
             return
         self._unproven.discard(source)
-        self._totals[source] = totals
+        self._totals[source], self._more = totals, progress.more
+        if not self.changed:
+            self._changed_at = time.monotonic()
         for (pane, name), part in self._staged.pop(source).items():
             held, key = self._graph(name).parts, pane << _SOURCE_BITS | source
             self._parts += bool(part) - (held.pop(key, None) is not None)

@@ -53,7 +53,7 @@ _PRODUCER = {
     "compression.level": 1,
     "message.max.bytes": LARGEST_RESULT,
     "batch.size": 900_000,
-    "queue.buffering.max.messages": 50_000,
+    "queue.buffering.max.messages": 20_000,
     "retry.backoff.ms": 20,
 }
 

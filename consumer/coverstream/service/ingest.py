@@ -29,7 +29,7 @@ _BEHIND_BATCHES = 10
 _KERNEL_SECONDS = 1e-4  # Roughly what one changed kernel costs both stages together.
 # A commit comes early rather than let one partition's kernels, or the dead letters, grow past these.
 _MOST_KERNELS, _MOST_LETTER_BYTES = 150_000, 8 << 20
-_SHARED_KERNELS = 50_000  # Partitions share a transaction up to this many.
+_SHARED_KERNELS = 10_000  # Partitions share a transaction up to this many.
 _REGISTRY_RETRY = 1.0
 
 log = logging.getLogger(__name__)
@@ -127,11 +127,12 @@ class Ingest(Stage[Partition]):
         """Feed records to the engines, and return how many could be read."""
         decoded, now = self._decoder.decode(messages), time.time()
         late = partition.shard.add(decoded.events, int(1000 * now))
-        partition.saw(int(np.count_nonzero(decoded.events.deltas)), now)
+        inserts, deletes = (int(np.count_nonzero(decoded.events.deltas == delta)) for delta in (1, -1))
+        partition.saw(inserts + deletes, now)
         if not partition.restoring:
-            metrics, deltas = self.context.metrics, decoded.events.deltas
-            metrics.events.labels("insert").inc(int(np.count_nonzero(deltas > 0)))
-            metrics.events.labels("delete").inc(int(np.count_nonzero(deltas < 0)))
+            metrics = self.context.metrics
+            metrics.events.labels("insert").inc(inserts)
+            metrics.events.labels("delete").inc(deletes)
             metrics.tombstones.inc(decoded.tombstones)
             metrics.late_events.inc(late)
             if partition.oldest is None and messages[0].timestamp()[1] > 0:
@@ -169,14 +170,15 @@ class Ingest(Stage[Partition]):
             return
         check_input(context.topics.input, source, context.settings)
         self._letter_bytes, self._stale_gauges = 0, True
-        for group in _in_groups(due):
-            if not self._commit_partitions(group, snapshot_interval):
+        groups = list(_in_groups(due))
+        for group in groups:
+            if not self._commit_partitions(group, snapshot_interval, more=group is not groups[-1]):
                 break
         self._committed_at = time.monotonic()
         self._commit_cost = self._committed_at - started
 
-    def _commit_partitions(self, due: list[Partition], snapshot_interval: float) -> bool:
-        records: list[Record] = [record for partition in due for record in partition.publish()]
+    def _commit_partitions(self, due: list[Partition], snapshot_interval: float, *, more: bool) -> bool:
+        records: list[Record] = [record for partition in due for record in partition.publish(more=more)]
         saved = [p for p in due if p.must_snapshot or p.snapshot_is_due(snapshot_interval)]
         self._point_at_snapshots(saved)
         for partition in due:
@@ -215,6 +217,7 @@ def _in_groups(partitions: list[Partition]) -> Iterator[list[Partition]]:
     group: list[Partition] = []
     kernels = 0
     for partition in partitions:
+        partition.shard.flush()
         changes = partition.shard.changes
         if kernels and kernels + changes > _SHARED_KERNELS:
             yield group

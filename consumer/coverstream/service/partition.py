@@ -106,7 +106,7 @@ class Partition:
         affordable = age >= _SNAPSHOT_SPACING * self._save_cost or not interval
         return affordable and (age >= interval or self._unsaved_events >= _SNAPSHOT_EVENTS)
 
-    def publish(self) -> Iterator[Record]:
+    def publish(self, *, more: bool = False) -> Iterator[Record]:
         """The dead letters, the changed kernels, and then the progress that vouches for them."""
         yield from self.letters
         self.letters = []
@@ -127,7 +127,9 @@ class Partition:
                 yield from self._to_kernels(target, stored.KERNEL, part, pane, name)
         for target in range(count):
             events = sum(totals[target] for totals in self._totals.values())
-            progress = Progress(self.marker.question, self.position, self.shard.clock, events, self.oldest)
+            progress = Progress(
+                self.marker.question, self.position, self.shard.clock, events, self.oldest, more
+            )
             yield from self._to_kernels(target, stored.PROGRESS, stored.encode(progress))
         self.oldest = None
         # An engine that a query reshaped sees strays that a replay would miss. One that was counted stays so.

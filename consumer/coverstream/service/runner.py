@@ -25,6 +25,7 @@ STOP_DEADLINE = 8.0
 """Seconds from a request to stop until `run` returns, whatever the brokers do."""
 
 _LOOK_INTERVAL = 2.0
+_YOUNG_OBJECTS = 50_000  # More than a batch of records, which would else be scanned again and again.
 
 log = logging.getLogger(__name__)
 
@@ -96,6 +97,7 @@ class Service:
         if solve:
             warmup.solver(settings.problem)
         gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
         watchdog = Watchdog(context, stages)
         self.server.probes = {"/healthz": watchdog.why_unhealthy, "/readyz": watchdog.why_not_ready}
         self.server.page.views.solve = solve

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from coverstream import parts
-from coverstream.answer import TIME_LIMIT, Answer, solve
+from coverstream.answer import Answer, is_settled, solve
 from coverstream.kernel import Kernel
 from coverstream.parts import Counters
 from coverstream.result import Result, Window
@@ -63,10 +63,10 @@ class Searches:
         else:
             self._ended.pop(key, None)
             answer = self._solve(task, kernel, Budget(min(_QUICK, self._limit)))
-            if not answer.settled and self._limit > _QUICK:
+            if not is_settled(answer) and self._limit > _QUICK:
                 if key not in self._running:
                     search = self._running[key] = _Search(task, kernel)
-                    pool = self._hard_pool if _ran_out_of_time(task.last) else self._pool
+                    pool = self._pool if task.last is None or is_settled(task.last) else self._hard_pool
                     search.future = pool.submit(self._search, search)
                 return None
         if key in self._running:  # Its answer would be for earlier offsets.
@@ -101,7 +101,3 @@ class Searches:
         answer = solve(kernel, self._k, self._cover, budget, previous, repeatable=False)
         self._metrics.solve_seconds.observe(time.perf_counter() - started)
         return answer
-
-
-def _ran_out_of_time(last: Result | None) -> bool:
-    return last is not None and (last.reason == TIME_LIMIT or (last.status == "yes" and not last.minimum))

@@ -60,7 +60,7 @@ class Solve(Stage[Board]):
 
     def _step(self) -> None:
         started, behind = time.monotonic(), True
-        busy = any(board.changed and not board.restoring for board in self.held.values())
+        busy = any(board.is_due for board in self.held.values())
         while behind and time.monotonic() < started + self._reading_turn():
             runs, behind = self._poll(wait=not busy)
             for run in runs:
@@ -99,7 +99,7 @@ class Solve(Stage[Board]):
                 for name in board.graphs:
                     board.touch(name, board.position)
         turn = max(_TURN, self._reading_turn() / 4)
-        while (boards := [board for board in boards if board.changed]) and time.monotonic() < now + turn:
+        while (boards := [board for board in boards if board.is_due]) and time.monotonic() < now + turn:
             for board in boards:
                 for name in list(islice(board.changed, 200)):
                     del board.changed[name]

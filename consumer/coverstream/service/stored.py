@@ -71,6 +71,8 @@ class Progress(msgspec.Struct):
     """The sum over its live kernels in this kernels partition, by which a reader notices a missing one."""
     oldest: int | None
     """The timestamp of the oldest record that is new in this commit."""
+    more: bool
+    """Whether the commits of other partitions follow at once."""
 
 
 class Address(NamedTuple):

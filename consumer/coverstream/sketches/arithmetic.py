@@ -49,8 +49,6 @@ scale = _on_two_words(_high_half)
 """`scale(hash, n)` is uniform in `range(n)`: the high half of the unsigned product."""
 _quotient = _on_two_words(ir.IRBuilder.udiv)
 _below = _on_two_words(lambda builder, a, b: builder.zext(builder.icmp_unsigned("<", a, b), a.type))
-trailing_zeros = _on_two_words(lambda builder, a, b: builder.cttz(builder.or_(a, b), ir.IntType(1)(0)))
-"""`trailing_zeros(a, b)` counts those of `a | b`."""
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -4,6 +4,8 @@ A cell is `[count, Σf(u), Σf(v), Σf(u)f(v), Σu..., Σv...]`, where f is a ve
 with the smaller colour. docs/algorithms.md gives the decoding argument and the chance of an error.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,7 +35,7 @@ _BLOCK = 8192
 _AHEAD = 16
 _PLACE = 4
 
-_half = np.uint32
+_half: Any = np.uint32
 
 
 @inlined

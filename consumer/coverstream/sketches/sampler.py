@@ -5,11 +5,11 @@ as the one before. Whatever the degree, some level is then thin enough to decode
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from coverstream.ids import Words
 from coverstream.jit import helper, hot, inlined
 from coverstream.sketches import recovery
-from coverstream.sketches.arithmetic import trailing_zeros
 from coverstream.sketches.recovery import BANDS
 from coverstream.sketches.rows import copy_words
 
@@ -33,7 +33,7 @@ def size_for(k: int) -> int:
 def update(
     cells: Words, start: int, k: int, count: int, hashed: int, source: Words, row: int, column: int
 ) -> None:
-    level = trailing_zeros(hashed, 8 ** (LEVELS - 1)) // 3
+    level = trailing_zeros(hashed | 8 ** (LEVELS - 1)) // 3
     width = width_for(k)
     recovery.update(cells, start + level * BANDS * width, width, count, hashed, source, row, column)
 

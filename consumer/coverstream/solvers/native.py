@@ -4,6 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from coverstream.jit import inlined
@@ -15,13 +16,6 @@ _LONG_WORK = 1_000_000
 
 def _popcount(_: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
-def _lowest_bit(_: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], ir.IntType(1)(1))
-
-    return types.int64(types.int64), emit
 
 
 def _save_thread(_: Any) -> Any:
@@ -40,7 +34,7 @@ def _restore_thread(_: Any, thread: Any) -> Any:
     return types.void(types.int64), emit
 
 
-popcount, lowest_bit = intrinsic(_popcount), intrinsic(_lowest_bit)
+popcount = intrinsic(_popcount)
 _release, _acquire = intrinsic(_save_thread), intrinsic(_restore_thread)
 
 
@@ -108,7 +102,7 @@ def list_common(a: Ints, b: Ints, out: Ints, end: int) -> int:
     for i in range(len(a)):
         word = a[i] & b[i]
         while word:
-            out[end] = 64 * i + lowest_bit(word)
+            out[end] = 64 * i + trailing_zeros(word)
             end += 1
             word &= word - 1
     return end

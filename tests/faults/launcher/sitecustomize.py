@@ -53,3 +53,8 @@ class Producer(confluent_kafka.Producer):
 
 
 confluent_kafka.Producer = Producer
+
+if (FOLDER.parent / "split").exists():  # As if each partition had very many changed kernels.
+    from coverstream.service import ingest
+
+    ingest._SHARED_KERNELS = 1
