@@ -7,10 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.ids import MAX_ID_BYTES, Bytes, Words, pack, to_text
+from coverstream.ids import MAX_ID_BYTES, MAX_ID_WORDS, TEXT_MARK, Bytes, Words, pack, to_text
 from coverstream.jit import compiled
 
 DEFAULT_GRAPH = "default"
+DEFAULT_GRAPH_WORD = int.from_bytes(DEFAULT_GRAPH.encode(), "little") | TEXT_MARK
+"""That name as `pack` writes it: its seven bytes fill one word."""
+EVENT_WORDS = 3 * MAX_ID_WORDS
+"""The room that a reader leaves in `words` before it reads an event."""
 
 Event = tuple[str, str, str, int, float]
 """One event as plain values: graph, u, v, +1 or -1, and Unix seconds or NaN."""

@@ -16,11 +16,17 @@ Bytes = NDArray[np.uint8]
 
 MAX_ID_BYTES = 256
 MAX_ID_WORDS = MAX_ID_BYTES // 8 + 1
+TEXT_MARK = -(2**63)
 
-_TEXT = -(2**63)
 _NUL = 0xFE
 _SEPARATOR = 0xFF
 _LARGEST = 2**63 - 1
+
+
+@inlined
+def byte_at(data: Bytes, at: int) -> int:
+    """`data[at]`. The unsigned index spares numba's handling of negative ones."""
+    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
 
 
 @inlined
@@ -45,7 +51,7 @@ def pack(data: Bytes, start: int, end: int, out: Words, at: int) -> int:
     """
     word = _integer(data, start, end)
     if word < 0:
-        word, shift, room = _TEXT, 0, 56
+        word, shift, room = TEXT_MARK, 0, 56
         for i in range(start, end):
             if shift == room:
                 out[at] = word

@@ -12,9 +12,11 @@ EngineName = Literal["pdpsa", "dpsa", "psa", "grid", "exact"]
 MAX_K = 10_000
 MAX_GRID_K = 256  # The grid then takes 450 MB.
 MAX_PANES = 1_000
+MOST_VERTICES = 2**31
 DEFAULT_K = 32
 DEFAULT_MAX_VERTICES = 100_000
 DEFAULT_TIME_LIMIT = 5.0
+DEFAULT_MAX_CLOCK_SKEW = 3600
 
 _ENGINES: dict[Problem, tuple[EngineName, ...]] = {
     "cover": get_args(EngineName),

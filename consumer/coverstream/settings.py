@@ -102,7 +102,7 @@ class Settings(BaseSettings):
     max_vertices: int = Field(
         options.DEFAULT_MAX_VERTICES,
         ge=1,
-        le=2**31,
+        le=options.MOST_VERTICES,
         description="The number of vertices that dpsa is sized for.",
     )
     time_limit: Seconds = Field(options.DEFAULT_TIME_LIMIT, description="Seconds for one solve.")
@@ -111,7 +111,8 @@ class Settings(BaseSettings):
     )
     hop: Seconds | None = Field(None, description="How far the window moves at a time. Unset, it is a tenth.")
     max_clock_skew: Seconds = Field(
-        3600, description="With a window, an event dated further into the future than this is refused."
+        options.DEFAULT_MAX_CLOCK_SKEW,
+        description="With a window, an event dated further into the future than this is refused.",
     )
 
     u_field: Text | None = Field(None, description="The dotted path to one end of the edge. Unset, it is u.")

@@ -13,9 +13,9 @@ import pytest
 from coverstream import parts
 from coverstream.answer import Answer
 from coverstream.kernel import Kernel
-from coverstream.service import question
 from coverstream.service.board import Board, Graph
 from coverstream.service.page import views
+from coverstream.service.premises import Premises
 from coverstream.settings import Settings
 from coverstream.sketches.rows import from_ends
 from tests.page.graphs import GRAPHS, ODD_NAME
@@ -72,7 +72,7 @@ def add(board, name, edges=None, solution=()):
 
 @pytest.fixture
 def board():
-    return Board(2, "kernels", question.asked_by(Settings.only(k=10_000)), range(0), 0)
+    return Board(2, "kernels", Premises.of(Settings.only(k=10_000)), range(0), 0)
 
 
 @pytest.fixture

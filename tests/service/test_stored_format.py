@@ -17,17 +17,18 @@ from coverstream.events import Events
 from coverstream.service import board, stored
 from coverstream.service.cluster import Topic
 from coverstream.service.partition import Partition
+from coverstream.service.premises import Premises
 from coverstream.service.reading import Run
-from coverstream.service.stored import Marker, Question, Snapshot
+from coverstream.service.stored import Marker, Snapshot
 from coverstream.service.topics import Topics
 from coverstream.solvers.search import Budget
 from coverstream.windows import Panes
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 TOPICS = Topics(*(Topic(name, f"{name}-id", 1) for name in ("input", "state", "kernels")))
-QUESTIONS = {
-    "pdpsa": Question(3, "cover", "pdpsa", None, None),
-    "window": Question(3, "cover", "psa", None, Panes(60_000, 10)),
+PREMISES = {
+    "pdpsa": Premises(3, "cover", "pdpsa", None, None),
+    "window": Premises(3, "cover", "psa", None, Panes(60_000, 10)),
 }
 HUB = [("big", "h\u00fcb", str(i), 1, 1_700_000_000 + i / 10) for i in range(1000)]
 EVENTS = [*HUB, ("big", "x", "x", 1, 1_700_000_100), ("small", "7", "7", 1, 1_700_000_100)]
@@ -50,8 +51,8 @@ def _plain_messages(monkeypatch):
     monkeypatch.setattr(board, "offset_of", lambda message: message.at)
 
 
-def fresh(question):
-    marker = Marker(question, TOPICS.input, TOPICS.kernels, "the default", 0, 0, 0, None, 0, {})
+def fresh(premises):
+    marker = Marker(premises, TOPICS.input, TOPICS.kernels, "the default", 0, 0, 0, None, 0, {})
     return Partition(0, TOPICS, marker, Snapshot(0, 5, {}, SavedShard(None, {})), None)
 
 
@@ -61,9 +62,9 @@ def commit(partition, events):
     return [*partition.publish(), *partition.save(snapshot=True)]
 
 
-def read_kernels(question, records, *, at_end=True):
+def read_kernels(premises, records, *, at_end=True):
     messages = [Message(*pair) for pair in enumerate(r for r in records if r[0] == "kernels")]
-    read = board.Board(0, "kernels", question, range(len(messages)), 0)
+    read = board.Board(0, "kernels", premises, range(len(messages)), 0)
     read.take(Run(0, messages, len(messages), at_end))
     return read
 
@@ -73,10 +74,10 @@ def solutions(read):
     return {name: answer.solve(kernel, 3, True, Budget(10)).solution for name, kernel in kernels.items()}
 
 
-@pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.parametrize("name", PREMISES)
 def test_records_of_version_1_open_whole_and_go_on(name):
     records = msgspec.msgpack.decode(zstandard.decompress((FIXTURES / f"topics-v1-{name}.bin").read_bytes()))
-    read = read_kernels(QUESTIONS[name], records)
+    read = read_kernels(PREMISES[name], records)
     assert solutions(read) == {b"big": ["h\u00fcb", "x"], b"small": ["7"]}
     assert (read.offsets, read.graphs[b"small"].last) == ({"0": len(EVENTS)}, RESULT)
 
@@ -86,37 +87,37 @@ def test_records_of_version_1_open_whole_and_go_on(name):
         stored.decode(envelope.unseal(state[stored.Address(kind)], "it"), type_, "it")
         for kind, type_ in ((stored.MARKER, Marker), (stored.SNAPSHOT, Snapshot))
     )
-    assert (marker.question, marker.offset, marker.topic) == (QUESTIONS[name], len(EVENTS), TOPICS.input)
+    assert (marker.premises, marker.offset, marker.topic) == (PREMISES[name], len(EVENTS), TOPICS.input)
     # With a window, the hub's edges expire. Without one, they are deleted from inside its sketch.
     more = [("big", "y", "y", 1, 1_700_000_759)] + [(*event[:3], -1, 0) for event in HUB if name == "pdpsa"]
-    later = read_kernels(QUESTIONS[name], records + commit(Partition(0, TOPICS, marker, snapshot, 0), more))
+    later = read_kernels(PREMISES[name], records + commit(Partition(0, TOPICS, marker, snapshot, 0), more))
     assert solutions(later)[b"big"] == (["x", "y"] if name == "pdpsa" else ["y"])
 
 
 def test_a_kernel_that_compaction_moved_holds_back_the_progress_until_it_is_read():
-    question = QUESTIONS["pdpsa"]
-    partition = fresh(question)
+    premises = PREMISES["pdpsa"]
+    partition = fresh(premises)
     first = [record for record in commit(partition, EVENTS) if not record[2].endswith(b"/small")]
     second = commit(partition, [("small", "8", "8", 1, 0)])
-    waiting = read_kernels(question, first, at_end=False)
+    waiting = read_kernels(premises, first, at_end=False)
     assert (waiting.graphs, waiting.offsets) == ({}, {})
-    assert solutions(read_kernels(question, first + second)) == {
+    assert solutions(read_kernels(premises, first + second)) == {
         b"big": ["h\u00fcb", "x"],
         b"small": ["7", "8"],
     }
     with pytest.raises(StateError, match="lost kernels"):
-        read_kernels(question, first)
+        read_kernels(premises, first)
 
 
 def test_answers_wait_for_kernels_that_were_announced_but_not_for_ever(monkeypatch):
-    question = QUESTIONS["pdpsa"]
-    partition = fresh(question)
+    premises = PREMISES["pdpsa"]
+    partition = fresh(premises)
     partition.shard.add(Events.of(EVENTS))
     announcing = list(partition.publish(more=True))
-    waiting = read_kernels(question, announcing)
+    waiting = read_kernels(premises, announcing)
     assert waiting.changed
     assert not waiting.is_due
-    assert read_kernels(question, announcing + commit(partition, EVENTS[-1:])).is_due
+    assert read_kernels(premises, announcing + commit(partition, EVENTS[-1:])).is_due
     monkeypatch.setattr(board, "_MORE_PATIENCE", 0)
     assert waiting.is_due
 
@@ -128,8 +129,8 @@ def test_a_later_version_is_refused():
 
 if __name__ == "__main__":
     board.offset_of = lambda message: message.at
-    for name, question in QUESTIONS.items():
+    for name, premises in PREMISES.items():
         if not (path := FIXTURES / f"topics-v{envelope.VERSION}-{name}.bin").exists():
-            records = commit(fresh(question), EVENTS)
-            records += read_kernels(question, records).remember(b"small", RESULT, 1)
+            records = commit(fresh(premises), EVENTS)
+            records += read_kernels(premises, records).remember(b"small", RESULT, 1)
             path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))

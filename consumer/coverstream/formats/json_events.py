@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream.events import DEFAULT_GRAPH
+from coverstream.events import DEFAULT_GRAPH_WORD, EVENT_WORDS
 from coverstream.formats import json_faults as faults
 from coverstream.formats.json_faults import MAX_DEPTH, MAX_RECORD_BYTES, MAX_RECORD_WORDS, SLOT_SHIFT
 from coverstream.formats.json_paths import (
@@ -46,7 +46,6 @@ from coverstream.formats.json_scan import (
     ZERO,
     Table,
     after_digits,
-    byte_at,
     eight_bytes,
     meaning,
     note,
@@ -58,16 +57,10 @@ from coverstream.formats.json_scan import (
     word_at,
 )
 from coverstream.formats.times import read_time
-from coverstream.ids import MAX_ID_BYTES, MAX_ID_WORDS, Bytes, Words, pack
+from coverstream.ids import MAX_ID_BYTES, TEXT_MARK, Bytes, Words, byte_at, pack
 from coverstream.jit import compiled_nogil, hot, inlined
 
-EVENT_WORDS = 3 * MAX_ID_WORDS
-"""The room that must be left in `Output.words` before an event is read."""
-
 _SAFE_DIGITS = 18  # Any such number is below 2**63.
-_TEXT_MARK = -(2**63)
-_DEFAULT_WORD = int.from_bytes(DEFAULT_GRAPH.encode(), "little") | _TEXT_MARK
-"""The default graph's name as `pack` writes it: its seven bytes fill one word."""
 
 
 class Output(NamedTuple):
@@ -426,7 +419,7 @@ def _id(
     elif key[1]:
         start, end = key
     else:
-        words[np.uint64(at)] = _DEFAULT_WORD
+        words[np.uint64(at)] = DEFAULT_GRAPH_WORD
         return at + 1
     return pack(data, start, end, words, at)
 
@@ -445,7 +438,7 @@ def _pack_digits(data: Bytes, start: int, end: int, words: Words, at: int) -> in
 @inlined
 def _pack_text(data: Bytes, start: int, end: int, words: Words, at: int) -> int:
     """What `pack` does for text that is no integer and has no NUL, but a word at a time."""
-    words[np.uint64(at)] = _little_endian(data, start, min(end - start, 7)) | _TEXT_MARK
+    words[np.uint64(at)] = _little_endian(data, start, min(end - start, 7)) | TEXT_MARK
     start += 7
     while start < end:
         at += 1

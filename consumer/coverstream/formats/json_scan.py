@@ -19,7 +19,7 @@ from coverstream.formats.json_faults import (
     TOO_DEEP,
 )
 from coverstream.formats.json_paths import DEAD, MEANING, ROOT
-from coverstream.ids import MAX_ID_BYTES, Bytes, Words
+from coverstream.ids import MAX_ID_BYTES, Bytes, Words, byte_at
 from coverstream.jit import hot, inlined
 
 Table = NDArray[np.uint32]
@@ -50,12 +50,6 @@ _ONES, _TOP_BITS, _ALL_SPACES, _ALL_QUOTES, _ALL_BACKSLASHES = (
 
 
 @inlined
-def byte_at(data: Bytes, at: int) -> int:
-    """`data[at]`. The unsigned index spares numba's handling of negative ones."""
-    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
-
-
-@inlined
 def eight_bytes(data: Bytes, at: int) -> int:
     """`data[at : at + 8]` as a little-endian word. This compiles to one load."""
     word = 0
@@ -66,7 +60,7 @@ def eight_bytes(data: Bytes, at: int) -> int:
 
 @inlined
 def word_at(words: Words, at: int) -> int:
-    """`words[at]`, in the same way."""
+    """`words[at]`, as quickly as `byte_at`."""
     return words[np.uint64(at)]  # type: ignore[no-any-return]
 
 

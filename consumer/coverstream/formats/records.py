@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream.events import Events
-from coverstream.formats.json_events import EVENT_WORDS, Output, read_records
+from coverstream.events import EVENT_WORDS, Events
+from coverstream.formats.json_events import Output, read_records
 from coverstream.formats.json_faults import CUT, DELETE_REFUSED, MAX_RECORD_WORDS, SLOT_SHIFT, SYNTAX, WORDING
 from coverstream.formats.json_paths import Paths, U
 from coverstream.formats.json_scan import SCRATCH

@@ -73,7 +73,7 @@ class Sketch:
     ) -> None:
         """The arguments mean what the settings of the same names do. `seed` is random for each process."""
         k = _whole("k", k, 0, options.MAX_K)
-        max_vertices = _whole("max_vertices", max_vertices, 1, 2**31)
+        max_vertices = _whole("max_vertices", max_vertices, 1, options.MOST_VERTICES)
         seed = _PROCESS_SEED if seed is None else _whole("seed", seed, 0, _WORD - 1)
         length, step = (None if span is None else _seconds(span) for span in (window, hop))
         self._start(Question.of(k, problem, engine, max_vertices, seed, length, step))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from coverstream.errors import InputError
 from coverstream.ids import MAX_ID_BYTES, Words
+from coverstream.options import DEFAULT_MAX_CLOCK_SKEW
 from coverstream.windows import milliseconds
 
 
@@ -31,7 +32,6 @@ Time = float | str | datetime | np.datetime64
 Times = Time | Sequence[Time] | Array
 Column = Sequence[Any] | NDArray[Any]
 
-_MAX_CLOCK_SKEW = 3600
 _LONGEST_INTEGER = 10**MAX_ID_BYTES
 _MILLISECONDS_FROM = 1e11  # As in records and files: each further factor of 1,000 is the next smaller unit.
 _SINGLE = (str, bytes, int, float, np.generic)
@@ -88,7 +88,7 @@ def clock(value: Any) -> int:
     """One time as Unix milliseconds, with `None` for now."""
     now = time.time()
     seconds = now if value is None else _seconds(value)
-    if abs(seconds) < _MILLISECONDS_FROM and seconds <= now + _MAX_CLOCK_SKEW:
+    if abs(seconds) < _MILLISECONDS_FROM and seconds <= now + DEFAULT_MAX_CLOCK_SKEW:
         return int((seconds * 1000 + 1e-3) // 1)  # `milliseconds`, without the cost of an array.
     return int(clocks(np.array([seconds]))[0])
 
@@ -106,8 +106,10 @@ def clocks(times: Column) -> Words:
     for _ in range(3):
         seconds[np.abs(seconds) >= _MILLISECONDS_FROM] /= 1000
     ahead = seconds.max(initial=0) - time.time()
-    if ahead > _MAX_CLOCK_SKEW:
-        raise InputError(f"a time lies {ahead:,.0f} s in the future; at most {_MAX_CLOCK_SKEW:,} s are taken")
+    if ahead > DEFAULT_MAX_CLOCK_SKEW:
+        raise InputError(
+            f"a time lies {ahead:,.0f} s in the future; at most {DEFAULT_MAX_CLOCK_SKEW:,} s are taken"
+        )
     return milliseconds(seconds)
 
 

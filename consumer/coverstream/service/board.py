@@ -11,9 +11,10 @@ from collections.abc import Iterator
 from coverstream import envelope, parts
 from coverstream.errors import StateError
 from coverstream.result import Result, Window
-from coverstream.service import question, stored
+from coverstream.service import stored
+from coverstream.service.premises import Premises
 from coverstream.service.reading import Run, offset_of
-from coverstream.service.stored import Address, Progress, Question
+from coverstream.service.stored import Address, Progress
 from coverstream.service.transactions import Record
 
 _SOURCE_BITS = 20
@@ -34,8 +35,8 @@ class Graph:
 
 
 class Board:
-    def __init__(self, number: int, topic: str, asked: Question, span: range, committed: int) -> None:
-        self.number, self._topic, self._asked = number, topic, asked
+    def __init__(self, number: int, topic: str, premises: Premises, span: range, committed: int) -> None:
+        self.number, self._topic, self._premises = number, topic, premises
         self.position, self._restored_at = span.start, span.stop
         self.committed = committed
         self.graphs: dict[bytes, Graph] = {}
@@ -77,14 +78,14 @@ class Board:
 
     @property
     def window(self) -> Window | None:
-        panes = self._asked.panes
+        panes = self._premises.panes
         return panes.window(self.clock) if panes and self.clock is not None else None
 
     def parts_of(self, graph: Graph) -> list[bytes]:
         """A graph's parts, without the panes that a partition still holds only because it lags."""
-        if not self._asked.panes or self.clock is None:
+        if not self._premises.panes or self.clock is None:
             return list(graph.parts.values())
-        span = self._asked.panes.span(self.clock)
+        span = self._premises.panes.span(self.clock)
         return [part for key, part in list(graph.parts.items()) if key >> _SOURCE_BITS in span]
 
     def has_caught_up_with(self, last: Result) -> bool:
@@ -148,8 +149,8 @@ class Board:
 
     def _accept(self, source: int, progress: Progress, offset: int) -> None:
         """Take on a source's staged kernels, all at once, if they add up to what it says."""
-        question.check(progress.question, self._asked)
-        staged, totals, panes = self._staged[source], dict(self._totals[source]), self._asked.panes
+        self._premises.check(progress.premises)
+        staged, totals, panes = self._staged[source], dict(self._totals[source]), self._premises.panes
         for (pane, name), part in staged.items():
             old = self.graphs[name].parts.get(pane << _SOURCE_BITS | source) if name in self.graphs else None
             change = (parts.events_in(part) if part else 0) - (parts.events_in(old) if old else 0)

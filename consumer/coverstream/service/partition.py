@@ -31,11 +31,11 @@ class Partition:
     ) -> None:
         """`pointer` is an offset of the state topic at or before the snapshot; `None` if none is stored."""
         self.number, self._topics, self.marker, self.pointer = number, topics, marker, pointer
-        question = marker.question
-        n = question.max_vertices or DEFAULT_MAX_VERTICES
+        premises = marker.premises
+        n = premises.max_vertices or DEFAULT_MAX_VERTICES
         self.tally = new_tally()
         self.shard = Shard(
-            Spec(question.k, question.problem, question.engine, n, snapshot.seed), question.panes, self.tally
+            Spec(premises.k, premises.problem, premises.engine, n, snapshot.seed), premises.panes, self.tally
         )
         self.shard.restore(snapshot.shard)
         if marker.clock is not None:
@@ -128,7 +128,7 @@ class Partition:
         for target in range(count):
             events = sum(totals[target] for totals in self._totals.values())
             progress = Progress(
-                self.marker.question, self.position, self.shard.clock, events, self.oldest, more
+                self.marker.premises, self.position, self.shard.clock, events, self.oldest, more
             )
             yield from self._to_kernels(target, stored.PROGRESS, stored.encode(progress))
         self.oldest = None

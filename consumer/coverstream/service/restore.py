@@ -11,9 +11,10 @@ from confluent_kafka import Consumer, TopicPartition
 from coverstream import envelope, logs
 from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
-from coverstream.service import question, stored
+from coverstream.service import stored
 from coverstream.service.cluster import Topic
 from coverstream.service.partition import Partition
+from coverstream.service.premises import Premises, refuse
 from coverstream.service.reading import read_until
 from coverstream.service.stage import Context
 from coverstream.service.stored import Address, Marker, Snapshot
@@ -33,10 +34,7 @@ def load(
     pointers = {}
     for where in committed:
         note = where.metadata or ""
-        home, pointer = (
-            homes[where.partition],
-            int(note) if note.isdecimal() else 0,
-        )
+        home, pointer = homes[where.partition], int(note) if note.isdecimal() else 0
         pointers[where.partition] = pointer if starts[home] <= pointer < ends[home] else starts[home]
     spans = {
         home: range(min(p for n, p in pointers.items() if homes[n] == home), ends[home]) for home in ends
@@ -78,22 +76,20 @@ def _fresh(context: Context, number: int, offset: int) -> Partition:
         log.warning(
             "the input no longer starts at offset 0; the answers leave out what was deleted", extra=extra
         )
-    topics, asked = context.topics, question.asked_by(context.settings)
     marker = Marker(
-        asked,
-        topics.input,
-        topics.kernels,
-        _mapping(context),
-        offset,
-        offset,
-        0,
-        None,
-        time.time(),
-        {},
+        premises=Premises.of(context.settings),
+        topic=context.topics.input,
+        kernels=context.topics.kernels,
+        mapping=_mapping(context),
+        offset=offset,
+        snapshot_offset=offset,
+        replay_events=0,
+        clock=None,
+        idle_since=time.time(),
+        chunks={},
     )
-    return Partition(
-        number, topics, marker, Snapshot(offset, secrets.randbits(63), {}, SavedShard(None, {})), None
-    )
+    snapshot = Snapshot(offset, seed=secrets.randbits(63), totals={}, shard=SavedShard(None, {}))
+    return Partition(number, context.topics, marker, snapshot, pointer=None)
 
 
 def _open(
@@ -106,10 +102,10 @@ def _open(
             f"{what} is missing or incomplete, though the group {settings.group_id!r} has run before"
         )
     marker = stored.decode(envelope.unseal(sealed_marker, what), Marker, what)
-    question.check(marker.question, question.asked_by(settings))
+    Premises.of(settings).check(marker.premises)
     known = Topic(*marker.topic)
     if known.name != topics.input.name:
-        question.refuse(f"INPUT_TOPIC was {known.name} and is now {topics.input.name}")
+        refuse(f"INPUT_TOPIC was {known.name} and is now {topics.input.name}")
     check_input(known, topics.input, settings)
     if marker.kernels != topics.kernels:  # Only kernels that change are ever published again.
         raise StateError(f"the topic {topics.kernels.name!r} was made again or given more partitions")
@@ -119,7 +115,7 @@ def _open(
             "the offsets were moved, or state was lost"
         )
     if marker.mapping != _mapping(context) and marker.snapshot_offset < marker.offset:
-        question.refuse(f"the field mapping was {marker.mapping}, and can change only after a clean stop")
+        refuse(f"the field mapping was {marker.mapping}, and can change only after a clean stop")
     snapshot = stored.decode(envelope.unseal(sealed_snapshot, what), Snapshot, what)
     if snapshot.offset != marker.snapshot_offset:
         raise StateError(f"{what} lacks its snapshot for offset {marker.snapshot_offset}")

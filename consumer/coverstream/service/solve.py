@@ -11,8 +11,8 @@ from confluent_kafka import Consumer, TopicPartition
 from coverstream import parts
 from coverstream.answer import Answer
 from coverstream.result import Result
-from coverstream.service import question
 from coverstream.service.board import Board
+from coverstream.service.premises import Premises
 from coverstream.service.searches import Searches, Task
 from coverstream.service.stage import Context, Stage
 from coverstream.service.transactions import BY_KEY, Record
@@ -29,7 +29,7 @@ class Solve(Stage[Board]):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, context.settings.solve_group_id, context.topics.kernels.name)
-        self.asked = question.asked_by(context.settings)
+        self._premises = Premises.of(context.settings)
         self.history: deque[tuple[float, bytes, bytes]] = deque()
         """The latest results of all graphs: when, for which graph, and the JSON."""
         self._history_bytes = 0
@@ -47,7 +47,7 @@ class Solve(Stage[Board]):
         cluster, numbers = self.context.cluster, [where.partition for where in committed]
         starts, ends = cluster.starts(self.topic, numbers), cluster.ends(self.topic, numbers, open_too=True)
         return {
-            n: Board(n, self.topic, self.asked, range(starts[n], ends[n]), where.offset)
+            n: Board(n, self.topic, self._premises, range(starts[n], ends[n]), where.offset)
             for n, where in zip(numbers, committed, strict=True)
         }
 

@@ -14,8 +14,7 @@ import msgspec
 from coverstream import envelope
 from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
-from coverstream.options import EngineName, Problem
-from coverstream.windows import Panes
+from coverstream.service.premises import Premises
 
 T = TypeVar("T")
 
@@ -26,20 +25,10 @@ _CHUNK_BYTES = 512 << 10
 _CHUNK_HEADER = struct.Struct("<I4s")
 
 
-class Question(msgspec.Struct, frozen=True):
-    """The settings that stored state depends on."""
-
-    k: int
-    problem: Problem
-    engine: EngineName
-    max_vertices: int | None
-    panes: Panes | None
-
-
 class Marker(msgspec.Struct):
     """Written with each commit of an input partition: how far its outputs are published."""
 
-    question: Question
+    premises: Premises
     topic: tuple[str, str, int]
     kernels: tuple[str, str, int]
     mapping: str
@@ -64,7 +53,7 @@ class Snapshot(msgspec.Struct):
 class Progress(msgspec.Struct):
     """Ends an input partition's kernels of one commit, and vouches that all of them are true at `offset`."""
 
-    question: Question
+    premises: Premises
     offset: int
     clock: int | None
     events: int

@@ -8,11 +8,8 @@ from coverstream.formats.files.head import Head
 from coverstream.formats.files.options import BLANKS
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.scan import MAX_COLUMNS
-from coverstream.formats.files.words import op_words
+from coverstream.formats.files.words import NO_OP, op_words
 from coverstream.formats.mapping import Mapping
-
-NO_OP = "none"
-"""The value of --op that says that no column is the op."""
 
 _MAX_LABELS = 8
 _KONECT_WEIGHTS = ("signed", "weighted")
@@ -220,7 +217,7 @@ class _Chooser:
         if len(free) < len(missing):
             advice = "pass --delimiter" if self.widest < 2 else "pass --u and --v"
             raise BadFile(self.line, f"{self._layout()} has no two columns for the ends of an edge; {advice}")
-        if self.names and any(self._name(i) in names.WEIGHTS[:5] + names.TIMES[:2] for i in free):
+        if self.names and any(self._name(i) in names.NEVER_ENDS for i in free):
             raise self._unclear()
         self.of.update(zip(missing, free, strict=False))
 

@@ -9,7 +9,7 @@ from coverstream.formats.files import names
 from coverstream.formats.files.options import BLANKS
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.rows import Dialect, Row
-from coverstream.formats.files.words import op_words
+from coverstream.formats.files.words import NO_OP, op_words
 from coverstream.formats.mapping import Mapping
 
 _MAX_TITLE_ROWS = 30
@@ -37,7 +37,7 @@ def find_header(
     rows: list[Row], comments: list[Row], dialect: Dialect, mapping: Mapping, wanted: bool | None
 ) -> tuple[Header, list[Row]]:
     """The header, which may have no names, and the rows below it."""
-    flags = (mapping.u, mapping.v, mapping.graph, mapping.time, None if mapping.op == "none" else mapping.op)
+    flags = (mapping.u, mapping.v, mapping.graph, mapping.time, None if mapping.op == NO_OP else mapping.op)
     asked = {names.plain(flag) for flag in flags if flag and not flag.isdecimal()}
     if wanted is not False and (at := _named_row(rows, asked, wanted)) is not None:
         return Header(rows[at].cells, rows[at].line, rows[at].end, rows[:at]), rows[at + 1 :]

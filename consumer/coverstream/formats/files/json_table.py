@@ -13,7 +13,7 @@ import numpy as np
 from coverstream.errors import InputError
 from coverstream.events import Events
 from coverstream.formats.files import names
-from coverstream.formats.files.columns import NO_OP, Columns, choose_columns
+from coverstream.formats.files.columns import Columns, choose_columns
 from coverstream.formats.files.head import SAMPLE_ROWS, Head
 from coverstream.formats.files.header import Header, find_header
 from coverstream.formats.files.json_values import Cursor, Values
@@ -23,7 +23,7 @@ from coverstream.formats.files.rows import Dialect, Row
 from coverstream.formats.files.scan import MAX_COLUMNS
 from coverstream.formats.files.source import Source
 from coverstream.formats.files.times import are_times
-from coverstream.formats.files.words import DELETE_HINTS, op_words
+from coverstream.formats.files.words import DELETE_HINTS, NO_OP, op_words
 from coverstream.formats.mapping import Mapping
 from coverstream.formats.records import RecordParser
 

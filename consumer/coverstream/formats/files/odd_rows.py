@@ -1,11 +1,12 @@
 """The second look at a row that stopped the tokeniser: an edge after all, a row to skip, or an error."""
 
 from coverstream.formats.files import names, scan
-from coverstream.formats.files.columns import NO_OP, Columns
+from coverstream.formats.files.columns import Columns
 from coverstream.formats.files.head import MATRIX_BANNER, Head
 from coverstream.formats.files.options import FileOptions
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.rows import Row
+from coverstream.formats.files.words import NO_OP
 from coverstream.formats.mapping import Mapping
 from coverstream.ids import MAX_ID_BYTES
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverstream.ids import MAX_ID_BYTES, Bytes, Words, pack
+from coverstream.events import DEFAULT_GRAPH_WORD, EVENT_WORDS
+from coverstream.ids import MAX_ID_BYTES, Bytes, Words, byte_at, pack
 from coverstream.jit import compiled, compiled_nogil, hot, inlined
 
 MAX_COLUMNS = 1024
@@ -16,9 +17,6 @@ DONE, UNFINISHED, BAD_QUOTE, FULL, SUSPECT, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_
 
 _LF, _TAB, _SPACE, _HASH, _PERCENT, _SLASH, _BRACE, _COLON, _CTRL_Z = b"\n\t #%/{:\x1a"
 _A, _E, _U = b"aeu"
-_TEXT = -(2**63)
-_DEFAULT_GRAPH = _TEXT | int.from_bytes(b"default", "little")
-_ROOM = 3 * (MAX_ID_BYTES // 8 + 1)
 
 
 class Plan(NamedTuple):
@@ -66,7 +64,7 @@ def word_table(meanings: Iterable[tuple[str, int]]) -> Words:
 def _meaning(table: Words, data: Bytes, start: int, end: int) -> int:
     mixed = np.uint64(0)  # Signed products may not wrap.
     for i in range(start, end):
-        byte = _byte(data, i)
+        byte = byte_at(data, i)
         mixed = mixed * np.uint64(1_000_003) + np.uint64(byte + 32 if 65 <= byte <= 90 else byte)
     key = np.int64(mixed & np.uint64(2**63 - 1))
     slot = key & (len(table) - 1)
@@ -75,18 +73,12 @@ def _meaning(table: Words, data: Bytes, start: int, end: int) -> int:
     return int(table[slot, 1])
 
 
-@inlined
-def _byte(data: Bytes, at: int) -> int:
-    """An unsigned index spares the test for a negative one."""
-    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
-
-
 @hot
 def _padding(data: Bytes, start: int, size: int) -> bool:
     """Whether these bytes are a blank, a Unicode space, a byte-order mark or DOS's end mark."""
     code = 0
     for i in range(start, start + size):
-        code = code << 8 | _byte(data, i)
+        code = code << 8 | byte_at(data, i)
     return code in (_SPACE, _TAB, _CTRL_Z, 0xC2A0, 0xE2808B, 0xE280AF, 0xE38080, 0xEFBBBF)
 
 
@@ -109,37 +101,37 @@ def _split(data: Bytes, at: int, delimiter: int, quote: int, cells: Words) -> tu
     blanks = delimiter == _SPACE
     other = _TAB if blanks else delimiter
     while True:
-        byte = _byte(data, at)
+        byte = byte_at(data, at)
         while byte in (_SPACE, _TAB) and (blanks or byte != delimiter):
             at += 1
-            byte = _byte(data, at)
+            byte = byte_at(data, at)
         if blanks and count >= 2 and byte in (_HASH, _BRACE):  # A comment, or attributes.
-            while _byte(data, at) != _LF:
+            while byte_at(data, at) != _LF:
                 at += 1
             return filled, at + 1
         start, doubled = at, 0
         if byte == quote:
             start = at = at + 1
-            while at < len(data) and (_byte(data, at) != quote or _byte(data, at + 1) == quote):
-                if _byte(data, at) == quote:
+            while at < len(data) and (byte_at(data, at) != quote or byte_at(data, at + 1) == quote):
+                if byte_at(data, at) == quote:
                     at, doubled = at + 1, 1
                 at += 1
             if at == len(data):
                 return UNFINISHED, at
             end = at
             at += 1
-            byte = _byte(data, at)
+            byte = byte_at(data, at)
             while byte in (_SPACE, _TAB) and byte != delimiter and byte != other:
                 at += 1
-                byte = _byte(data, at)
+                byte = byte_at(data, at)
             if byte != delimiter and byte != other and byte != _LF:
                 return BAD_QUOTE, at
         else:
             while byte != delimiter and byte != other and byte != _LF:
                 at += 1
-                byte = _byte(data, at)
+                byte = byte_at(data, at)
             end = at
-        if end > start and not (32 < _byte(data, start) < 128 and 32 < _byte(data, end - 1) < 128):
+        if end > start and not (32 < byte_at(data, start) < 128 and 32 < byte_at(data, end - 1) < 128):
             start, end = _trimmed(data, start, end)
         if count < MAX_COLUMNS and (end > start or not blanks or start < at):
             cells[count, 0], cells[count, 1], cells[count, 2] = start, end, doubled
@@ -196,7 +188,7 @@ def _pack_ids(
         if end == start:
             if field:
                 return column
-            words[at] = _DEFAULT_GRAPH
+            words[at] = DEFAULT_GRAPH_WORD
             at += 1
         elif cells[column, 2] or plan.bipartite or end - start > MAX_ID_BYTES:
             side = _U + field - 1 if plan.bipartite and field else 0
@@ -225,11 +217,11 @@ def _watch(data: Bytes, cells: Words, count: int, ops: Words, hints: Words, watc
 
 @inlined
 def _is_comment(data: Bytes, at: int, marks_are_ids: bool) -> bool:
-    while _byte(data, at) == _SPACE or _byte(data, at) == _TAB:
+    while byte_at(data, at) == _SPACE or byte_at(data, at) == _TAB:
         at += 1
-    byte = _byte(data, at)
-    if byte in (_HASH, _PERCENT) or (byte == _SLASH and _byte(data, at + 1) == _SLASH):
-        return not marks_are_ids or _byte(data, at + 1) <= _SPACE
+    byte = byte_at(data, at)
+    if byte in (_HASH, _PERCENT) or (byte == _SLASH and byte_at(data, at + 1) == _SLASH):
+        return not marks_are_ids or byte_at(data, at + 1) <= _SPACE
     return False
 
 
@@ -256,9 +248,9 @@ def scan(
     cells = np.empty((MAX_COLUMNS, 3), np.int64)
     spare = np.empty(MAX_ID_BYTES, np.uint8)
     while at < len(data):
-        if n == notes.shape[1] or starts[3 * n] + _ROOM > len(words):
+        if n == notes.shape[1] or starts[3 * n] + EVENT_WORDS > len(words):
             return FULL, at, 0, n
-        if _byte(data, at) <= _SLASH and at != cleared and _is_comment(data, at, plan.marks_are_ids):
+        if byte_at(data, at) <= _SLASH and at != cleared and _is_comment(data, at, plan.marks_are_ids):
             return SUSPECT, at, 0, n
         count, end = _split(data, at, plan.delimiter, plan.quote, cells)
         if count < 0:
@@ -268,7 +260,7 @@ def scan(
             continue
         shift = 0
         if plan.dimacs and cells[0, 1] - cells[0, 0] == 1:
-            tag = _byte(data, cells[0, 0]) | 32
+            tag = byte_at(data, cells[0, 0]) | 32
             shift = 1 if tag in (_E, _A) else 0
         column = _pack_ids(data, cells, count, shift, plan, spare, words, starts, n)
         if column >= 0:

@@ -3,6 +3,9 @@
 from coverstream.errors import InputError
 from coverstream.formats.mapping import Mapping
 
+NO_OP = "none"
+"""The value of --op that says that no column is the op."""
+
 _INSERTS = ("insert", "inserted", "add", "added", "+", "up", "1", "+1")
 _DELETES = ("delete", "deleted", "del", "remove", "removed", "-", "down", "-1")
 
