@@ -55,10 +55,12 @@ def assert_stops(process, status, *phrases):
 class Faulty(Process):
     """A service process that obeys launcher/sitecustomize.py."""
 
-    def __init__(self, environment, folder):
+    def __init__(self, arguments, environment, folder):
         self._orders = Path(tempfile.mkdtemp(dir=folder))
         path = [str(Path(__file__).with_name("launcher")), *filter(None, [environment.get("PYTHONPATH")])]
-        super().__init__((), environment | {"PYTHONPATH": os.pathsep.join(path), "FAULTS": str(self._orders)})
+        super().__init__(
+            arguments, environment | {"PYTHONPATH": os.pathsep.join(path), "FAULTS": str(self._orders)}
+        )
 
     def order(self, action, stage, step):
         self.release()
@@ -85,8 +87,8 @@ class Rig:
         self._live = []
         self._random = random.Random(0)
 
-    def start_faulty(self, **settings):
-        self.pipeline.processes.append(Faulty(self.pipeline.environment(**settings), self.folder))
+    def start_faulty(self, *arguments, **settings):
+        self.pipeline.processes.append(Faulty(arguments, self.pipeline.environment(**settings), self.folder))
         return self.pipeline.processes[-1]
 
     def run_to_end(self, **settings):

@@ -5,6 +5,7 @@ import signal
 import pytest
 
 from tests.faults.rig import PROTOCOLS, QUICK, each_protocol, logged, until
+from tests.topics import read_topic
 
 STEPS = ("half_written", "written", "offsets_sent", "committed")
 
@@ -36,6 +37,24 @@ def test_kill_9_between_the_commits_of_one_round_loses_no_counts(rigs):
     rig.wait_for_transactions()
     assert sum(rig.committed(partition) > offset for partition, offset in enumerate(before)) == 1
     rig.start_faulty(stage="ingest")
+    rig.audit()
+
+
+def test_snapshots_follow_the_kernels_of_a_split_round_and_restore(rigs):
+    rig = rigs()
+    rig.feed()
+    rig.run_to_end()
+    before = rig.stored(rig.settings.state_topic)
+    rig.feed()
+    (rig.folder / "split").touch()
+    assert rig.start_faulty("--exit-at-end", commit_interval=600).wait() == 0
+    records = list(read_topic(rig.servers, rig.settings.state_topic))
+    for partition in range(rig.partitions):
+        last = before[b"marker/%d/0/0/" % partition]
+        new = [m for m in records if m.partition() == last.partition() and m.offset() > last.offset()]
+        assert [m.key().partition(b"/")[0] for m in new] == [b"marker", b"snapshot", b"marker"]
+    rig.feed()
+    rig.start()
     rig.audit()
 
 

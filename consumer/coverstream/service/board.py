@@ -49,8 +49,6 @@ class Board:
         """Graphs whose last result may be out of date, oldest in front, and since which offset."""
         self.oldest: int | None = None
         """The timestamp of the oldest event behind `changed`."""
-        self.at_end = False
-        """Whether the topic's end has been seen since the last kernel."""
         self._more, self._changed_at = False, 0.0
         self._parts = 0
         self._assembler = stored.Assembler(topic)
@@ -111,7 +109,6 @@ class Board:
                     address, sealed and envelope.unseal(sealed, f"a record of {self._topic!r}"), offset
                 )
         self.position = max(self.position, run.position)
-        self.at_end |= run.at_end
         if run.at_end and self._unproven:
             raise StateError(f"{self._topic!r} has lost kernels of input partition {min(self._unproven)}")
 
@@ -132,7 +129,6 @@ class Board:
         if address.kind == stored.KERNEL:
             self._staged[address.source][address.pane, address.graph] = payload
             self._unproven.discard(address.source)
-            self.at_end = False
         elif address.kind == stored.PROGRESS and payload:
             self._accept(
                 address.source, stored.decode(payload, Progress, f"a record of {self._topic!r}"), offset

@@ -92,14 +92,7 @@ class Ingest(Stage[Partition]):
         return waited >= min(_SPACING_BEHIND * cost, _LONGEST_WAIT_BEHIND) or not self._is_behind()
 
     def _is_behind(self) -> bool:
-        """Whether several batches are waiting, by what the last fetches said."""
-        if self.ends is not None:
-            return True
-        lag = 0
-        for number, partition in self.held.items():
-            marks = self._consumer.get_watermark_offsets(TopicPartition(self.topic, number), cached=True)
-            lag += max(0, marks[1] - partition.position)
-        return lag > _BEHIND_BATCHES * self._batch
+        return self.ends is not None or self._lag() > _BEHIND_BATCHES * self._batch
 
     def _take(self, partition: Partition, run: Run) -> None:
         end = math.inf if self.ends is None else max(self.ends.get(run.partition, 0), partition.marker.offset)
@@ -170,16 +163,25 @@ class Ingest(Stage[Partition]):
             return
         check_input(context.topics.input, source, context.settings)
         self._letter_bytes, self._stale_gauges = 0, True
-        groups = list(_in_groups(due))
-        for group in groups:
-            if not self._commit_partitions(group, snapshot_interval, more=group is not groups[-1]):
-                break
+        self._commit_in_turns(due, snapshot_interval)
         self._committed_at = time.monotonic()
         self._commit_cost = self._committed_at - started
 
-    def _commit_partitions(self, due: list[Partition], snapshot_interval: float, *, more: bool) -> bool:
+    def _commit_in_turns(self, due: list[Partition], snapshot_interval: float) -> None:
+        """Few kernels share one transaction with the snapshots. Many go ahead, to be solved meanwhile."""
+        groups = list(_in_groups(due))
+        to_save = [p for p in due if p.snapshot_is_due(snapshot_interval)]
+        at_once = to_save if len(groups) == 1 else []
+        for group in groups:
+            if not self._commit_partitions(group, at_once, more=group is not groups[-1]):
+                return
+        for partition in to_save:
+            if not partition.is_saved and not self._commit_partitions([partition], [partition], more=False):
+                return
+
+    def _commit_partitions(self, due: list[Partition], to_save: list[Partition], *, more: bool) -> bool:
         records: list[Record] = [record for partition in due for record in partition.publish(more=more)]
-        saved = [p for p in due if p.must_snapshot or p.snapshot_is_due(snapshot_interval)]
+        saved = [p for p in due if p.must_snapshot or p in to_save]
         self._point_at_snapshots(saved)
         for partition in due:
             records += partition.save(snapshot=partition in saved)

@@ -62,6 +62,10 @@ class Partition:
     def restoring(self) -> bool:
         return self.position < self.marker.offset
 
+    @property
+    def is_saved(self) -> bool:
+        return self.position == self.marker.snapshot_offset
+
     def saw(self, events: int, now: float) -> None:
         self._unsaved_events += events
         if events and not self.restoring:
@@ -101,7 +105,7 @@ class Partition:
 
     def snapshot_is_due(self, interval: float) -> bool:
         age = time.monotonic() - self._saved_at
-        if self.restoring or self.position == self.marker.snapshot_offset:
+        if self.restoring or self.is_saved:
             return False
         affordable = age >= _SNAPSHOT_SPACING * self._save_cost or not interval
         return affordable and (age >= interval or self._unsaved_events >= _SNAPSHOT_EVENTS)

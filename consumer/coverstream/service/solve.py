@@ -20,6 +20,7 @@ from coverstream.service.transactions import BY_KEY, Record
 # Seconds of reading, and then of solving, before the other gets its turn.
 _TURN, _LONGEST_TURN = 0.25, 4.0
 _GRAPH_SECONDS = 4e-4  # Roughly what one answer costs.
+_FEW_RECORDS = 16  # A lag of so many in a partition may be no more than transaction markers.
 _OFFSETS_INTERVAL = 1.0  # Between commits that have nothing else to say.
 _HISTORY, _HISTORY_BYTES = 2000, 8 << 20
 
@@ -68,7 +69,7 @@ class Solve(Stage[Board]):
                     self.held[run.partition].take(run)
             if runs:
                 self._check_limits()
-            if self._reading_turn() > _TURN and not all(board.at_end for board in self.held.values()):
+            if self._reading_turn() > _TURN and self._lag() > _FEW_RECORDS * len(self.held):
                 behind, busy = True, False
         if self._transactions.prepare():
             self._work()

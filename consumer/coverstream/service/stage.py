@@ -150,6 +150,14 @@ class Stage(ABC, Generic[H]):
                 self._pause(run.partition, 0)
         return found, len(messages) == asked and not idle
 
+    def _lag(self) -> int:
+        """The offsets that are still to be read, by what the last fetches said."""
+        lag = 0
+        for number, held in self.held.items():
+            marks = self._consumer.get_watermark_offsets(TopicPartition(self.topic, number), cached=True)
+            lag += max(0, marks[1] - held.position)
+        return lag
+
     def _is_read(self, partition: int) -> bool:
         return partition in self.held and partition not in self._paused
 
