@@ -30,7 +30,11 @@ def test_bytes_hold_what_a_table_would_through_repeats_deletes_strays_and_longer
             events = [(*rng.choices(ids, k=2), rng.choice([1, -1])) for _ in range(rng.randint(1, 12))]
             for event in events:
                 truth.apply(*event)
+            one_by_one = graph
+            for event in events:
+                one_by_one = small.Updater(100, new_tally()).updated(one_by_one, rows([event])[0])
             graph = updater.updated(graph, rows(events)[0])
+            assert graph == one_by_one
             engine.update(*rows(events))
             part = small.part(graph, SPEC)
             assert_right(result_of([part], SPEC), truth, SPEC.k)
@@ -45,6 +49,6 @@ def test_events_that_might_not_fit_are_turned_down_with_nothing_counted():
     updater = small.Updater(5, tally)
     graph = updater.updated(small.EMPTY, rows(star)[0])
     assert updater.updated(graph, rows([("x", "y", -1), ("x", "z", 1)])[0]) is None
-    assert small.Updater(1000, tally).updated(graph, rows([("x" * 256, "y", -1)] * 12)[0]) is None
+    assert small.Updater(1000, tally).updated(graph, rows([("x" * 256, "y", -1)] * 70)[0]) is None
     assert not tally.any()
     assert updater.updated(graph, rows([("x", "z", 1)])[0])

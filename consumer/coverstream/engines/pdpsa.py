@@ -40,8 +40,8 @@ class Pdpsa:
 
     @staticmethod
     def table_limit(spec: Spec) -> int:
-        # Near this many edges the table is as large as the owners' rows and their index.
-        return 0 if spec.problem == "matching" else 6 * max(spec.k, 8)
+        # Near this many edges the table is as large as the owners' rows, their index and their neighbours.
+        return 0 if spec.problem == "matching" else 48 * max(spec.k, 1)
 
     @property
     def nbytes(self) -> int:

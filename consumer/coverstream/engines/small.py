@@ -1,4 +1,4 @@
-"""A small graph as one `bytes`: exact like a table, in a third of its memory and with a cheaper update.
+"""A small graph as one `bytes`: exact like a table, in half of its memory or less.
 
 Its words are the number of events, the stray deletes, the words for each id, and then for each distinct edge
 its count and its two ends.
@@ -7,6 +7,7 @@ its count and its two ends.
 import struct
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverstream import parts
 from coverstream.engines.engine import Matrix, Saved
@@ -14,15 +15,15 @@ from coverstream.engines.spec import Counted, Spec
 from coverstream.ids import Words
 from coverstream.jit import compiled, inlined
 from coverstream.kernel import Kernel
-from coverstream.sketches.arithmetic import unsigned
+from coverstream.sketches.arithmetic import add, mix, multiplier, multiply, unsigned
 from coverstream.sketches.rows import COUNT, KEY
 
 _EVENTS, _STRAYS, _WIDTH, _HEADER = range(4)
 _COUNTERS = struct.Struct("<2q")
 _STRAY_DELETES = int(Counted.STRAY_DELETES)
 
-# An edge is found by a scan, which is as slow as a call into an engine at about this size.
-_MOST_WORDS = 1024
+# Each update copies and indexes the whole graph. At this size, that costs as much as a few dozen events.
+_MOST_WORDS = 4096
 
 EMPTY = struct.pack("<3q", 0, 0, 1)
 
@@ -53,54 +54,62 @@ def as_engine(graph: bytes) -> Saved:
 
 
 @inlined
-def _place(words: Words, end: int, size: int) -> int:
-    """Where the edge that is written at `end` also stands before that; `end` if it is new."""
-    first, last = words[unsigned(end + size // 2)], words[unsigned(end + size - 1)]
-    at = _HEADER
-    while True:  # Ids often share their leading words, so the last word of each end is tested first.
-        if not (words[unsigned(at + size // 2)] ^ first) | (words[unsigned(at + size - 1)] ^ last):
-            differences = 0
-            for j in range(1, size):
-                differences |= words[at + j] ^ words[end + j]
-            if not differences:
-                return at
-        at += size
+def _copy_edge(words: Words, end: int, width: int, source: Words, start: int, own: int) -> None:
+    """Write the two ends at `source[start:]`, of `own` words each, behind a count of 0 at `end`."""
+    words[unsigned(end)] = 0
+    for j in range(width):
+        words[unsigned(end + 1 + j)] = source[unsigned(start + j)] if j < own else 0
+        words[unsigned(end + 1 + width + j)] = source[unsigned(start + own + j)] if j < own else 0
+
+
+@inlined
+def _place(words: Words, slots: NDArray[np.uint16], end: int, size: int) -> int:
+    """Where the edge that is written at `end` is present before that; or `end`, which then gets a slot."""
+    slot = 0
+    for j in range(1, size):
+        slot = add(multiply(slot, multiplier(0)), words[unsigned(end + j)])
+    slot = mix(slot) & (len(slots) - 1)
+    while slots[unsigned(slot)]:
+        at, differences = int(np.int64(slots[unsigned(slot)])), 0
+        for j in range(1, size):
+            differences |= words[unsigned(at + j)] ^ words[unsigned(end + j)]
+        if words[unsigned(at)] and not differences:
+            return at
+        slot = (slot + 1) & (len(slots) - 1)
+    slots[unsigned(slot)] = end
+    return end
 
 
 @compiled
 def _update(graph: bytes, edges: Words, limit: int, tally: Words, words: Words) -> int:
     """Write the new graph to `words` and return their number, or 0."""
-    old = np.frombuffer(graph, np.int64)
+    old, new = np.frombuffer(graph, np.int64), edges.reshape(-1)
     old_width, new_width = old[_WIDTH], (edges.shape[1] - KEY) >> 1
     used, width = (len(old) - _HEADER) // (1 + 2 * old_width), max(old_width, new_width)
-    size, most = 1 + 2 * width, used + len(edges)
+    size, most, room = 1 + 2 * width, used + len(edges), 16
     if most > limit or _HEADER + most * size > len(words):
         return 0
-    words[: _HEADER + most * size] = 0
-    words[_EVENTS], words[_STRAYS], words[_WIDTH] = old[_EVENTS] + len(edges), old[_STRAYS], width
-    for i in range(used):
-        at, source = _HEADER + i * size, _HEADER + i * (1 + 2 * old_width)
-        words[at] = old[source]
-        for j in range(1, 1 + old_width):
-            words[at + j], words[at + width + j] = old[source + j], old[source + old_width + j]
-    end = _HEADER + used * size
-    for i in range(len(edges)):
-        for j in range(width):
-            words[end + 1 + j] = edges[i, KEY + j] if j < new_width else 0
-            words[end + 1 + width + j] = edges[i, KEY + new_width + j] if j < new_width else 0
-        words[end] = 0
-        at = _place(words, end, size)
-        strays = max(0, -edges[i, COUNT] - words[at])
-        words[at] += edges[i, COUNT] + strays
-        words[_STRAYS] += strays
-        if at == end:
-            end += size if words[at] else 0
-        elif not words[at]:  # The last edge takes its place.
-            end -= size
-            for j in range(size):
-                words[at + j] = words[end + j]
-    tally[_STRAY_DELETES] += words[_STRAYS] - old[_STRAYS]
-    return int(end)
+    while room < 8 * most:  # Collisions, which no processor can predict, cost more than clearing slots.
+        room *= 2
+    slots, end, strays = np.zeros(room, np.uint16), _HEADER, 0
+    for start in range(_HEADER, len(old), 1 + 2 * old_width):
+        _copy_edge(words, end, width, old, start + 1, old_width)
+        words[_place(words, slots, end, size)] = old[start]
+        end += size
+    for start in range(0, len(new), edges.shape[1]):
+        _copy_edge(words, end, width, new, start + KEY, new_width)
+        at = _place(words, slots, end, size)
+        strays += max(0, -new[start + COUNT] - words[at])
+        words[at] = max(0, words[at] + new[start + COUNT])
+        end += size if at == end else 0
+    words[_EVENTS], words[_STRAYS], words[_WIDTH] = old[_EVENTS] + len(edges), old[_STRAYS] + strays, width
+    tally[_STRAY_DELETES] += strays
+    kept = _HEADER
+    for at in range(_HEADER, end, size):
+        for j in range(size if kept < at else 0):
+            words[kept + j] = words[at + j]
+        kept += size if words[at] else 0
+    return kept
 
 
 @compiled
