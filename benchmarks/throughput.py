@@ -49,8 +49,10 @@ def columns(bench: Bench) -> Iterator[Line]:
 
 def graphs(bench: Bench) -> Iterator[Line]:
     stream = bench.graphs(10_000, _EVENTS // 10_000, hubs=32)
-    ours = service.rate(f"{stream.graphs:,} graphs", service.runs(bench, topics.filled(bench, stream)))
-    yield Line(f"Service, {stream.edges:,} events keyed by edge", ours, top_rate(bench), at_least=0.5)
+    for layout, key in (("plain", "edge"), ("by-graph", "graph")):
+        runs = service.runs(bench, topics.filled(bench, stream, layout))
+        ours = service.rate(f"{stream.graphs:,} graphs", runs)
+        yield Line(f"Service, {stream.edges:,} events keyed by {key}", ours, top_rate(bench), at_least=0.5)
 
 
 def mapped(bench: Bench) -> Iterator[Line]:

@@ -32,6 +32,7 @@ MAPPING = {
 _KEY = b'["g%d","host-%d","host-%d"]'
 _VALUES = {
     "plain": b'{"graph":"g%d","op":"insert","u":"host-%d","v":"host-%d"}',
+    "by-graph": b'{"graph":"g%d","op":"insert","u":"host-%d","v":"host-%d"}',
     "mapped": b'{"service":"g%d","action":"open","source":{"ip":"host-%d"},"target":{"ip":"host-%d"}}',
 }
 # As `coverstream send` produces.
@@ -52,7 +53,7 @@ class Topic:
     partitions: int
     stream: Stream
     layout: str
-    """`plain` or `mapped`, with one event a record, or `columns`."""
+    """`plain`, `by-graph` or `mapped`, with one event a record, or `columns`."""
 
     def pipeline(self, **settings: Any) -> Pipeline:
         """A new group that reads this topic."""
@@ -79,14 +80,15 @@ def _fill(bench: Bench, stream: Stream, layout: str, partitions: int) -> Topic:
 
 
 def records(stream: Stream, layout: str) -> Iterator[Record]:
-    """Keys and values. A single event is keyed by its edge, so each graph spans all partitions."""
+    """Keys and values. An event is keyed by its edge, so that graphs span all partitions, or `by-graph`."""
     columns = stream.columns()
     names = stream.ids(stream.numbers).astype(object) if layout == "columns" else None
     for start in range(0, stream.edges, COLUMN_EVENTS):
         graphs, us, vs = (column[start : start + COLUMN_EVENTS] for column in columns)
         if names is None:
             events = list(zip(graphs.tolist(), us.tolist(), vs.tolist(), strict=True))
-            yield from zip(map(_KEY.__mod__, events), map(_VALUES[layout].__mod__, events), strict=True)
+            keys = map(b"g%d".__mod__, graphs.tolist()) if layout == "by-graph" else map(_KEY.__mod__, events)
+            yield from zip(keys, map(_VALUES[layout].__mod__, events), strict=True)
         else:
             value = {"graph": "g0", "op": "insert", "u": names[us].tolist(), "v": names[vs].tolist()}
             yield b"%d" % start, msgspec.json.encode(value)

@@ -262,3 +262,11 @@ def test_random_text_gives_events_or_an_input_error_and_never_a_crash(read):
             outcomes.add("read" if events else "empty")
             assert all(u and v for _, u, v, _, _ in events), text
     assert outcomes == {"refused", "read", "empty"}
+
+
+@pytest.mark.parametrize("other", ["op", "Operation", "graph", "weight", "time"])
+def test_a_file_that_lost_an_end_does_not_take_another_field_for_it(edges, other):
+    for text in (f"target,{other}\ndb,insert\n", f'{{"target": "db", "{other}": "insert"}}\n'):
+        with pytest.raises(InputError, match="pass --u and --v"):
+            edges(text, header=True)
+    assert edges(f"target,{other}\ndb,insert\n", u="target", v=other) == "db insert"

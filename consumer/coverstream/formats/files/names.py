@@ -26,7 +26,7 @@ WEIGHTS = _words(
     "vote votes trust sentiment polarity strength stars duration"
 )
 """Never an op column, whatever it holds."""
-NEVER_ENDS = _words("weight weights w wt rating time timestamp")
+NEVER_ENDS = (*_words("weight weights w wt rating time timestamp"), *OPS, *GRAPHS)
 """Not taken for an end of an edge even where no other column is left."""
 ROW_NUMBERS = ("", "index", "row", "unnamed0")
 NO_VALUE = _words("- na n/a nan null none nil \\n #n/a #ref! #value! #div/0! #name? #num!")
