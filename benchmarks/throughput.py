@@ -14,7 +14,9 @@ _COLUMN_EVENTS = 20_000_000
 
 
 def _plain(bench: Bench) -> topics.Topic:
-    return topics.filled(bench, bench.stream(_EVENTS))
+    topic = topics.filled(bench, bench.stream(_EVENTS))
+    service.one_run(bench, topic)  # Untimed: a new broker is slow until its JVM has compiled what it runs.
+    return topic
 
 
 def top_rate(bench: Bench) -> Figure:
