@@ -92,6 +92,18 @@ def test_an_owner_whose_rematch_fails_keeps_its_edges_and_is_matched_later():
     assert rig.engine.body.overflow is None
 
 
+@pytest.mark.parametrize("prefix", ["", "a-host-", "a-host-with-a-long-name-"])
+@pytest.mark.parametrize("leaves", [255, 256, 257, 1000])
+def test_a_long_batch_at_a_hub_is_undone_by_short_ones(prefix, leaves):
+    rig = Rig("pdpsa", 2).apply(inserts([("0", f"{prefix}{i}") for i in range(1, 2000)]))
+    assert is_sampler(rig, "0")
+    before, more = rig.engine.body.save()[0][3].copy(), [("0", f"{prefix}{2000 + i}") for i in range(leaves)]
+    assert (rig.apply(inserts(more)).engine.body.save()[0][3] != before).any()
+    for start in range(0, leaves, 7):
+        rig.apply(deletes(more[start : start + 7]))
+    assert (rig.engine.body.save()[0][3] == before).all()
+
+
 def test_a_sampler_turns_back_into_a_table_and_gives_back_its_memory():
     rig = Rig("pdpsa", 4).apply(inserts(star("hub", 50_000)))
     large = rig.engine.nbytes

@@ -57,6 +57,7 @@ def _absorb(
     start: int,
     spill: Words,
     spilt: int,
+    queue: Words,
 ) -> tuple[int, int, int]:
     """Store edges until one needs more than that. Returns its row, its owner, and the rows now in `spill`.
 
@@ -64,6 +65,7 @@ def _absorb(
     it is an insert that touches no owner, or the batch has ended.
     """
     width, seed, k = (edges.shape[1] - KEY) >> 1, head[0, SEED], head[0, K]
+    stop, needy, queued = len(edges), NOBODY, 0
     for i in range(start, len(edges)):
         count = edges[unsigned(i), COUNT]
         if not count:
@@ -75,14 +77,19 @@ def _absorb(
         hash_u, hash_v = hash_u ^ both, hash_v ^ both
         u, v = owner_of(index, hash_u, edges, i, column_u), owner_of(index, hash_v, edges, i, column_v)
         if v == NOBODY and u != NOBODY and owners[unsigned(u), USED] == SKETCHED:  # Most of a large graph.
-            sampler.update(heap, owners[unsigned(u), START], k, count, hash_v, edges, i, column_v)
+            sampler.enqueue(queue, queued, owners[unsigned(u), START], k, hash_v, i, column_v)
+            queued += 1
+            if queued == len(queue):
+                sampler.drain(queue, queued, heap, k, edges)
+                queued = 0
             continue
         if max(u, v) == NOBODY:
             if head[0, FROZEN]:
                 copy_words(spill, spilt, 0, edges, i, 0, edges.shape[1])
                 spilt += 1
             elif count > 0:
-                return i, NOBODY, spilt
+                stop = i
+                break
             else:
                 tally[_STRAYS] -= count
             continue
@@ -95,10 +102,13 @@ def _absorb(
         if other != NOBODY and owners[owner, MATE] == other:
             owners[owner, COPIES] = owners[other, COPIES] = owners[owner, COPIES] + count
             if owners[owner, COPIES] <= 0:
-                return i, owner, spilt
+                stop, needy = i, owner
+                break
         if is_full(owners, owner):
-            return i, owner, spilt
-    return len(edges), NOBODY, spilt
+            stop, needy = i, owner
+            break
+    sampler.drain(queue, queued, heap, k, edges)
+    return stop, needy, spilt
 
 
 @hot
@@ -112,12 +122,15 @@ def _absorb_by_width(
     start: int,
     spill: Words,
     spilt: int,
+    queue: Words,
 ) -> tuple[int, int, int]:
-    """The test lets the compiler make a copy of the loop for ids of one word, which is a fifth faster."""
+    """The tests let the compiler make faster copies of the loop, for ids of one word and of two."""
     shapes = (edges.shape[1] - KEY) >> 1, heap.shape[1] - KEY, index.shape[1] - KEY, owners.shape[1] - ID
     if edges.shape[1] == KEY + 2 and shapes == (1, 1, 1, 1):
-        return _absorb(head, owners, index, heap, tally, edges, start, spill, spilt)
-    return _absorb(head, owners, index, heap, tally, edges, start, spill, spilt)
+        return _absorb(head, owners, index, heap, tally, edges, start, spill, spilt, queue)
+    if edges.shape[1] == KEY + 4 and shapes == (2, 2, 2, 2):
+        return _absorb(head, owners, index, heap, tally, edges, start, spill, spilt, queue)
+    return _absorb(head, owners, index, heap, tally, edges, start, spill, spilt, queue)
 
 
 @hot
@@ -175,9 +188,10 @@ def update(
     """Apply rows of edges. Returns the heap, and the rows that belong to the overflow."""
     width = (edges.shape[1] - KEY) >> 1
     spill = np.empty((len(edges) if head[0, FROZEN] else 0, edges.shape[1]), np.int64)
+    queue = sampler.new_queue()
     i = spilt = 0
     while True:
-        i, owner, spilt = _absorb_by_width(head, owners, index, heap, tally, edges, i, spill, spilt)
+        i, owner, spilt = _absorb_by_width(head, owners, index, heap, tally, edges, i, spill, spilt, queue)
         if i == len(edges):
             return heap, spill[:spilt]
         if owner != NOBODY:

@@ -21,6 +21,7 @@ REASONS = tuple(dict.fromkeys(reason for reason, _ in WORDING.values()))
 _Item = TypeVar("_Item", bound=np.generic)
 
 _LARGE_BLOCK_BYTES = 8 * 2**20
+_SHORT_BYTES = 160  # Searching so many for a NUL is as quick as asking a part for its length.
 _EXCERPT_BYTES = 40
 _SCALAR = re.compile(r'"(?:[^"\\]|\\.)*"?|[\w.+-]+')
 _KINDS = {'"': "text", "[": "an array", "{": "an object", "n": "null", "t": "a boolean", "f": "a boolean"}
@@ -117,9 +118,10 @@ class RecordParser:
 def _join(parts: Sequence[bytes]) -> tuple[Bytes, Words]:
     """One buffer with a NUL after each part and scratch space at its end, and the indexes of those NULs."""
     data = np.frombuffer(bytearray(1).join([*parts, bytes(SCRATCH)]), np.uint8)
-    is_nul = data[:-SCRATCH] == 0
-    if np.count_nonzero(is_nul) == len(parts):  # Several times quicker than asking each part for its length.
-        return data, np.flatnonzero(is_nul)
+    if len(data) < _SHORT_BYTES * len(parts):
+        nuls = np.flatnonzero(data[:-SCRATCH] == 0)
+        if len(nuls) == len(parts):
+            return data, nuls
     return data, np.cumsum(np.fromiter(map(len, parts), np.int64, len(parts)) + 1) - 1
 
 

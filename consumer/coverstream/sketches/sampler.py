@@ -10,12 +10,17 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from coverstream.ids import Words
 from coverstream.jit import helper, hot, inlined
 from coverstream.sketches import recovery
+from coverstream.sketches.arithmetic import unsigned
 from coverstream.sketches.recovery import BANDS
-from coverstream.sketches.rows import copy_words
+from coverstream.sketches.rows import COUNT, copy_words
 
 # The last level decodes up to 3 * width keys, so samples last to 8**7 * 3 * width: 400 million at k = 32.
 # Past that only Rematch fails; the proof of a high degree does not need a sample.
 LEVELS = 8
+
+# Columns of a queue: the first row of the key's level, its hash, and its place in the source.
+_LEVEL, _HASH, _ROW, _COLUMN, _QUEUE_COLUMNS = range(5)
+_QUEUE_ROWS, _AHEAD = 256, 8
 
 
 @inlined
@@ -30,12 +35,40 @@ def size_for(k: int) -> int:
 
 
 @inlined
+def _level(start: int, k: int, hashed: int) -> int:
+    level: int = trailing_zeros(hashed | 8 ** (LEVELS - 1)) // 3
+    return start + level * BANDS * width_for(k)
+
+
+@inlined
 def update(
     cells: Words, start: int, k: int, count: int, hashed: int, source: Words, row: int, column: int
 ) -> None:
-    level = trailing_zeros(hashed | 8 ** (LEVELS - 1)) // 3
+    recovery.update(cells, _level(start, k, hashed), width_for(k), count, hashed, source, row, column)
+
+
+@helper
+def new_queue() -> Words:
+    """Room to put updates off, so that their cells can be fetched ahead. Their order does not matter."""
+    return np.empty((_QUEUE_ROWS, _QUEUE_COLUMNS), np.int64)
+
+
+@inlined
+def enqueue(queue: Words, at: int, start: int, k: int, hashed: int, row: int, column: int) -> None:
+    queue[unsigned(at), _LEVEL], queue[unsigned(at), _HASH] = _level(start, k, hashed), hashed
+    queue[unsigned(at), _ROW], queue[unsigned(at), _COLUMN] = row, column
+
+
+@inlined
+def drain(queue: Words, queued: int, cells: Words, k: int, source: Words) -> None:
+    """Make the queued updates, each with the count of its row of `source`."""
     width = width_for(k)
-    recovery.update(cells, start + level * BANDS * width, width, count, hashed, source, row, column)
+    for i in range(queued):
+        if i + _AHEAD < queued:
+            recovery.fetch(cells, queue[i + _AHEAD, _LEVEL], width, queue[i + _AHEAD, _HASH])
+        row, column = queue[i, _ROW], queue[i, _COLUMN]
+        count = source[unsigned(row), COUNT]
+        recovery.update(cells, queue[i, _LEVEL], width, count, queue[i, _HASH], source, row, column)
 
 
 @hot
