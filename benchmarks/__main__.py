@@ -11,7 +11,6 @@ import json
 import os
 import platform
 import sys
-import time
 from importlib.metadata import distributions
 from pathlib import Path
 
@@ -44,6 +43,8 @@ ROWS = {
     "grow-partitions": throughput.grow_partitions,
     "grow-processes": throughput.grow_processes,
 }
+# These are held against each other, so they take their samples in turns: a slow spell then hits them alike.
+_IN_TURNS = ("single", "quix", "columns", "graphs", "mapped")
 _PACKAGES = ("coverstream", "confluent-kafka", "networkx", "numba", "numpy")
 
 
@@ -51,7 +52,7 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"by default all of: {', '.join(ROWS)}")
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on every size (default: 1)")
-    parser.add_argument("--repeats", type=int, default=3, help="samples of each figure (default: 3)")
+    parser.add_argument("--repeats", type=int, default=5, help="samples of each figure (default: 5)")
     parser.add_argument(
         "--out",
         type=Path,
@@ -79,6 +80,12 @@ def _conditions(args: argparse.Namespace) -> dict[str, object]:
     }
 
 
+def _schedule(names: list[str], repeats: int) -> list[tuple[str, int]]:
+    """Rows, and the samples to have by then. A row keeps those that it has, and is shown once it has all."""
+    early = [(name, samples) for samples in range(1, repeats) for name in names if name in _IN_TURNS]
+    return early + [(name, repeats) for name in names]
+
+
 def main() -> int:
     args = _arguments()
     args.out.mkdir(parents=True, exist_ok=True)
@@ -86,16 +93,18 @@ def main() -> int:
     print(HEADER, flush=True)
     with contextlib.ExitStack() as cleanup:
         bench = Bench(args.scale, args.repeats, args.out, cleanup)
-        for name in args.rows or ROWS:
-            start, lines = time.monotonic(), []
+        for name, samples in _schedule(args.rows or list(ROWS), args.repeats):
+            bench.repeats = samples
             try:
-                for line in ROWS[name](bench):
-                    print(line.markdown(name), flush=True)
-                    lines.append(vars(line) | {"value": line.value, "met": line.met})
+                lines = list(ROWS[name](bench))
             except WrongAnswer as error:
                 print(f"error: the row {name} went wrong: {error}", file=sys.stderr)
                 return 1
-            rows[name] = {"seconds": round(time.monotonic() - start, 1), "lines": lines}
+            if samples < args.repeats:
+                print(f"{name}: sample {samples} of {args.repeats}", file=sys.stderr)
+                continue
+            print(*(line.markdown(name) for line in lines), sep="\n", flush=True)
+            rows[name] = {"lines": [vars(line) | {"value": line.value, "met": line.met} for line in lines]}
             (args.out / "figures.json").write_text(
                 json.dumps(report | {"rows": rows}, default=vars, indent=1)
             )

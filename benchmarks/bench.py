@@ -30,17 +30,19 @@ class Bench:
 
     def once(self, work: Callable[..., T], *arguments: Any, **options: Any) -> T:
         """What `work` returns. It is called only once in a run with the same arguments."""
-        key = (work, arguments, tuple(sorted(options.items())))
-        if key not in self._known:
-            self._known[key] = work(*arguments, **options)
-        return self._known[key]
+        return self._call(None, work, arguments, options)
 
     def runs(self, work: Callable[..., T], *arguments: Any, **options: Any) -> list[T]:
         """What `work` returns in each repeat. Rows that ask for the same get the same runs."""
-        return self.once(self._repeat, work, *arguments, **options)
+        return [self._call(repeat, work, arguments, options) for repeat in range(self.repeats)]
 
-    def _repeat(self, work: Callable[..., T], *arguments: Any, **options: Any) -> list[T]:
-        return [work(*arguments, **options) for _ in range(self.repeats)]
+    def _call(
+        self, repeat: int | None, work: Callable[..., T], arguments: tuple[Any, ...], options: dict[str, Any]
+    ) -> T:
+        key = (repeat, work, arguments, tuple(sorted(options.items())))
+        if key not in self._known:
+            self._known[key] = work(*arguments, **options)
+        return self._known[key]
 
     @cached_property
     def servers(self) -> str:
