@@ -48,6 +48,8 @@ _CONSUMER = {
     "fetch.wait.max.ms": 250,
     "receive.message.max.bytes": 256 << 20,
 }
+# A partition's end shows only after an empty fetch, so a reader that is to stop there waits less for one.
+_TO_THE_END = {"fetch.wait.max.ms": 20}
 _PRODUCER = {
     "compression.type": "zstd",
     "compression.level": 1,
@@ -72,12 +74,13 @@ def admin(settings: Settings, on_error: Callable[[KafkaError], None]) -> AdminCl
     return _build(AdminClient, settings, {}, {"error_cb": on_error, "allow.auto.create.topics": False})
 
 
-def consumer(settings: Settings, group: str, *, member: bool) -> Consumer:
+def consumer(settings: Settings, group: str, *, member: bool, to_the_end: bool = False) -> Consumer:
     """A reader of committed records. One that is no `member` is only ever assigned its partitions."""
     dropped: tuple[str, ...] = () if member else ("group.instance.id",)
     if _given(settings).get("group.protocol", "").lower() == "consumer":
         dropped += _CLASSIC_ONLY  # Under KIP-848 the broker decides these.
-    return _build(Consumer, settings, _CONSUMER, {**_CONSUMER_FIXED, "group.id": group}, dropped)
+    defaults = _CONSUMER | _TO_THE_END if to_the_end else _CONSUMER
+    return _build(Consumer, settings, defaults, {**_CONSUMER_FIXED, "group.id": group}, dropped)
 
 
 def producer(settings: Settings, on_failure: Callable[..., None], defaults: dict[str, Any]) -> Producer:

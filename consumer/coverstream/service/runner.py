@@ -123,7 +123,7 @@ class Service:
         cluster = self._cluster or Cluster(settings)
         cluster.connect()
         found = cluster.patiently(lambda: topics.prepare(cluster, settings))
-        return Context(settings, cluster, found, self._metrics, self._stop)
+        return Context(settings, cluster, found, self._metrics, self._stop, self._exit_at_end)
 
     def _ends(self, cluster: Cluster, topic: Topic) -> dict[int, int]:
         while True:

@@ -10,7 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, TopicPartition
@@ -41,7 +41,8 @@ class Context:
     cluster: Cluster
     topics: Topics
     metrics: Metrics
-    stop: threading.Event = field(default_factory=threading.Event)
+    stop: threading.Event
+    exit_at_end: bool
 
 
 class Held(Protocol):
@@ -69,7 +70,9 @@ class Stage(ABC, Generic[H]):
         """If set, `run` returns once the whole group has committed these offsets."""
         self.joined = False
         self.last_step = time.monotonic()
-        self._consumer = clients.consumer(context.settings, group, member=True)
+        self._consumer = clients.consumer(
+            context.settings, group, member=True, to_the_end=context.exit_at_end
+        )
         self._transactions = Transactions(context.settings, group, self._consumer)
         self._restorer = ThreadPoolExecutor(1, f"restore-{self.name}")
         self._restores: dict[int, Future[dict[int, H]]] = {}
@@ -227,7 +230,7 @@ class Stage(ABC, Generic[H]):
                 raise CancelledError
 
         try:
-            reader = clients.consumer(self.context.settings, self.group, member=False)
+            reader = clients.consumer(self.context.settings, self.group, member=False, to_the_end=True)
             try:
                 while not future.done():
                     check()
