@@ -62,16 +62,20 @@ class Faulty(Process):
             arguments, environment | {"PYTHONPATH": os.pathsep.join(path), "FAULTS": str(self._orders)}
         )
 
-    def order(self, action, stage, step):
-        self.release()
+    def order(self, action, thread, step):
+        """Also releases that thread, so that it gets there."""
         (self._orders / "draft").write_text(action)
-        (self._orders / "draft").rename(self._orders / f"{stage}.{step}")
+        self._reached = self._orders / f"{thread}.reached"
+        self._reached.unlink(missing_ok=True)
+        (self._orders / "draft").rename(self._orders / f"{thread}.{step}")
 
     def has_obeyed(self):
-        return (self._orders / "reached").exists()
+        """Whether the last order was carried out."""
+        return self._reached.exists()
 
     def release(self):
-        (self._orders / "reached").unlink(missing_ok=True)
+        for reached in self._orders.glob("*.reached"):
+            reached.unlink()
 
 
 class Rig:
@@ -126,6 +130,11 @@ class Rig:
     def delete(self, topic):
         self.admin.delete_topics([topic])[topic].result()
         until(lambda: topic not in self.admin.list_topics(timeout=60).topics)
+
+    def delete_input(self):
+        """Remove all the input's records, as retention would."""
+        ends = [TopicPartition(self.settings.input_topic, p, -1) for p in range(self.partitions)]
+        assert all(future.result().low_watermark > 0 for future in self.admin.delete_records(ends).values())
 
     def feed(self, count=48, producer=None):
         """Inserts and deletes for every graph, and a bad record for every partition."""

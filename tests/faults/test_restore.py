@@ -4,8 +4,6 @@ import base64
 import random
 import signal
 
-from confluent_kafka import TopicPartition
-
 from tests.faults.rig import QUICK, logged, until
 from tests.topics import read_topic
 
@@ -46,8 +44,7 @@ def test_recovery_needs_neither_the_start_of_the_input_nor_the_groups_offsets(ri
     rig = rigs()
     rig.feed(400)
     rig.run_to_end()
-    ends = [TopicPartition(rig.settings.input_topic, p, -1) for p in range(rig.partitions)]
-    assert all(future.result().low_watermark > 0 for future in rig.admin.delete_records(ends).values())
+    rig.delete_input()
     for future in rig.admin.delete_consumer_groups(
         [rig.settings.group_id, rig.settings.solve_group_id]
     ).values():

@@ -4,6 +4,7 @@ Memory is only ever a copy of what Kafka holds. So a partition that is revoked o
 no commit inside the callback, and after a failed commit every partition is restored.
 """
 
+import contextlib
 import logging
 import threading
 import time
@@ -16,7 +17,7 @@ from typing import Generic, Protocol, TypeVar
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, TopicPartition
 
 from coverstream import logs, memory
-from coverstream.errors import BrokerError, LimitError
+from coverstream.errors import BrokerError, LimitError, StateError
 from coverstream.service import clients
 from coverstream.service.cluster import PATIENCE, Cluster, Unavailable
 from coverstream.service.metrics import Metrics
@@ -85,7 +86,7 @@ class Stage(ABC, Generic[H]):
     def _load(
         self, reader: Consumer, committed: list[TopicPartition], check: Callable[[], None]
     ) -> dict[int, H]:
-        """Restore partitions, on a thread of its own. No rival can commit for them any more."""
+        """Restore partitions, on a thread of its own."""
 
     @abstractmethod
     def _step(self) -> None: ...
@@ -142,16 +143,24 @@ class Stage(ABC, Generic[H]):
         sample = messages[:: len(messages) // 16 + 1]
         size = sum(map(len, sample)) // len(sample) + 1
         self._batch = max(1, min(_MOST_RECORDS, 4 * self._batch, _BATCH_BYTES // size))
-        found = [run for run in runs(messages, self.topic, self.group) if self._is_read(run.partition)]
+        found = list(runs(messages, self.topic, self.group))
         for run in found:
+            if not self._is_read(run.partition):
+                continue
             if run.out_of_range:
-                self._check_retained(run.partition, self.held[run.partition].position)
-                raise BrokerError(
-                    f"{self.topic!r} partition {run.partition} no longer has what was read from it"
-                )
-            if run.position < self.held[run.partition].position:
+                self._on_out_of_range(run.partition)
+            elif run.position < self.held[run.partition].position:
                 self._pause(run.partition, 0)
-        return found, len(messages) == asked and not idle
+        return [run for run in found if self._is_read(run.partition)], len(messages) == asked and not idle
+
+    def _on_out_of_range(self, partition: int) -> None:
+        """Stop, unless a rival has read the missing records while this member was away."""
+        position, patiently = self.held[partition].position, self.context.cluster.patiently
+        if patiently(lambda: self._committed(self._consumer, [partition]))[0].offset > position:
+            self._restore([partition])
+            return
+        patiently(lambda: self._check_retained(partition, position))
+        raise BrokerError(f"{self.topic!r} partition {partition} no longer has what was read from it")
 
     def _lag(self) -> int:
         """The offsets that are still to be read, by what the last fetches said."""
@@ -188,9 +197,11 @@ class Stage(ABC, Generic[H]):
     def _on_assign(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         # The true offsets come with the state. The client's look-up of this one can outrun a later seek,
         # so it must be the beginning: records that were already read are noticed, and skipped ones are not.
-        consumer.incremental_assign(
-            [TopicPartition(self.topic, p.partition, OFFSET_BEGINNING) for p in partitions]
-        )
+        starts = [TopicPartition(self.topic, p.partition, OFFSET_BEGINNING) for p in partitions]
+        # The client may remember a beginning that has since been deleted. One fetch from there would stop the
+        # partition for good, as no seek works after that.
+        consumer.pause(starts)
+        consumer.incremental_assign(starts)
         self._restore([where.partition for where in partitions])
         self.joined = True
 
@@ -231,23 +242,37 @@ class Stage(ABC, Generic[H]):
 
         try:
             reader = clients.consumer(self.context.settings, self.group, member=False, to_the_end=True)
-            try:
-                while not future.done():
-                    check()
-                    try:
-                        # This waits for any transaction that has sent offsets. The others are fenced.
-                        committed = self._committed(reader, partitions)
-                        loaded = self._load(reader, committed, check)
-                        for partition, held in loaded.items():
-                            self._check_retained(partition, held.position)
-                        future.set_result(loaded)
-                    except Unavailable:
-                        time.sleep(0.2)
-            finally:
-                reader.close()
+            with contextlib.closing(reader):
+                future.set_result(self._load_patiently(reader, partitions, check))
         except Exception as error:
             if not future.done():
                 future.set_exception(error)
+
+    def _load_patiently(
+        self, reader: Consumer, partitions: list[int], check: Callable[[], None]
+    ) -> dict[int, H]:
+        """A refusal counts only when it comes twice at the same offsets.
+
+        This member may have been replaced without knowing it. A rival's commit between two of its reads then
+        makes sound state look damaged.
+        """
+        offsets = refused_at = None
+        while True:
+            check()
+            try:
+                # This waits for any transaction that has sent offsets. The others are fenced.
+                committed = self._committed(reader, partitions)
+                offsets = [(where.offset, where.metadata) for where in committed]
+                loaded = self._load(reader, committed, check)
+                for partition, held in loaded.items():
+                    self._check_retained(partition, held.position)
+                return loaded
+            except Unavailable:
+                time.sleep(0.2)
+            except (StateError, BrokerError):
+                if offsets == refused_at:
+                    raise
+                refused_at = offsets
 
     def _committed(self, consumer: Consumer, partitions: list[int]) -> list[TopicPartition]:
         try:

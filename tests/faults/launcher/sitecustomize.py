@@ -1,7 +1,7 @@
-"""On PYTHONPATH, this lets a test kill, freeze or hold a service process at one step of a commit.
+"""On PYTHONPATH, this lets a test kill, freeze or hold a service process at one step of its work.
 
-The test makes the file `<stage>.<step>` in the folder FAULTS, with the action in it. It is renamed to
-`reached` as the action begins, and a hold lasts until that file is removed.
+The test makes the file `<thread>.<step>` in the folder FAULTS, with the action in it. It is renamed to
+`<thread>.reached` as the action begins, and a hold lasts until that file is removed.
 """
 
 import os
@@ -13,6 +13,37 @@ from pathlib import Path
 import confluent_kafka
 
 FOLDER = Path(os.environ["FAULTS"])
+
+
+def reach(step, prepare=lambda: None):
+    thread = threading.current_thread().name
+    order, reached = FOLDER / f"{thread}.{step}", FOLDER / f"{thread}.reached"
+    if not order.exists():
+        return
+    prepare()
+    action = order.read_text()
+    order.rename(reached)
+    if action == "hold":
+        while reached.exists():
+            time.sleep(0.05)
+    else:
+        signal.raise_signal({"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}[action])
+
+
+class Consumer(confluent_kafka.Consumer):
+    def committed(self, *arguments):
+        offsets = super().committed(*arguments)
+        reach("offsets_read")
+        return offsets
+
+    def consume(self, *arguments):
+        messages = super().consume(*arguments)
+        reach("polled")
+        return messages
+
+    def close(self):
+        super().close()
+        reach("closed")
 
 
 class Producer(confluent_kafka.Producer):
@@ -39,20 +70,10 @@ class Producer(confluent_kafka.Producer):
             self.reach("committed")
 
     def reach(self, step):
-        order, reached = FOLDER / f"{threading.current_thread().name}.{step}", FOLDER / "reached"
-        if not order.exists():
-            return
-        self.flush(30)
-        action = order.read_text()
-        order.rename(reached)
-        if action == "hold":
-            while reached.exists():
-                time.sleep(0.05)
-        else:
-            signal.raise_signal({"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}[action])
+        reach(step, lambda: self.flush(30))
 
 
-confluent_kafka.Producer = Producer
+confluent_kafka.Consumer, confluent_kafka.Producer = Consumer, Producer
 
 if (FOLDER.parent / "split").exists():  # As if each partition had very many changed kernels.
     from coverstream.service import ingest
