@@ -5,7 +5,7 @@ import math
 import time
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from confluent_kafka import Consumer, Message, TopicPartition
@@ -15,6 +15,7 @@ from coverstream.service import restore
 from coverstream.service.cluster import Unavailable
 from coverstream.service.dead_letters import dead_letter
 from coverstream.service.decoding import PASSING_REASONS, Decoded, Decoder
+from coverstream.service.loader import Check
 from coverstream.service.partition import Partition
 from coverstream.service.reading import Run, offset_of
 from coverstream.service.stage import Context, Stage
@@ -49,9 +50,7 @@ class Ingest(Stage[Partition]):
         self._unlogged: Counter[str] = Counter()
         self._throttle = logs.Throttle(10)
 
-    def _load(
-        self, reader: Consumer, committed: list[TopicPartition], check: Callable[[], None]
-    ) -> dict[int, Partition]:
+    def _load(self, reader: Consumer, committed: list[TopicPartition], check: Check) -> dict[int, Partition]:
         return restore.load(self.context, reader, committed, check)
 
     def _drop(self, partition: int) -> None:

@@ -3,7 +3,6 @@
 import heapq
 import time
 from collections import deque
-from collections.abc import Callable
 from itertools import islice
 
 from confluent_kafka import Consumer, TopicPartition
@@ -12,6 +11,7 @@ from coverstream import parts
 from coverstream.answer import Answer
 from coverstream.result import Result
 from coverstream.service.board import Board
+from coverstream.service.loader import Check
 from coverstream.service.premises import Premises
 from coverstream.service.searches import Searches, Task
 from coverstream.service.stage import Context, Stage
@@ -42,9 +42,7 @@ class Solve(Stage[Board]):
         self._results: list[tuple[bytes, bytes, Result]] = []
         self._committed_at = 0.0
 
-    def _load(
-        self, reader: Consumer, committed: list[TopicPartition], check: Callable[[], None]
-    ) -> dict[int, Board]:
+    def _load(self, reader: Consumer, committed: list[TopicPartition], check: Check) -> dict[int, Board]:
         cluster, numbers = self.context.cluster, [where.partition for where in committed]
         starts, ends = cluster.starts(self.topic, numbers), cluster.ends(self.topic, numbers, open_too=True)
         return {

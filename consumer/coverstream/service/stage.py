@@ -4,25 +4,24 @@ Memory is only ever a copy of what Kafka holds. So a partition that is revoked o
 no commit inside the callback, and after a failed commit every partition is restored.
 """
 
-import contextlib
 import logging
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, TopicPartition
 
 from coverstream import logs, memory
-from coverstream.errors import BrokerError, LimitError, StateError
+from coverstream.errors import BrokerError, LimitError
 from coverstream.service import clients
-from coverstream.service.cluster import PATIENCE, Cluster, Unavailable
+from coverstream.service.cluster import Cluster, Unavailable
+from coverstream.service.loader import Check, Loader
 from coverstream.service.metrics import Metrics
+from coverstream.service.offsets import check_retained, committed_offsets
 from coverstream.service.reading import Run, runs
-from coverstream.service.topics import RESET, Topics
+from coverstream.service.topics import Topics
 from coverstream.service.transactions import Record, Transactions
 from coverstream.settings import Settings
 
@@ -75,18 +74,15 @@ class Stage(ABC, Generic[H]):
             context.settings, group, member=True, to_the_end=context.exit_at_end
         )
         self._transactions = Transactions(context.settings, group, self._consumer)
-        self._restorer = ThreadPoolExecutor(1, f"restore-{self.name}")
-        self._restores: dict[int, Future[dict[int, H]]] = {}
+        self._loader = Loader(context.settings, self.name, group, topic, self._load_retained)
         self._paused: dict[int, float] = {}  # When each may be read again.
         self._batch = 100
         self._last_record = time.monotonic()
         self._next_look = self._standby_at = 0.0
 
     @abstractmethod
-    def _load(
-        self, reader: Consumer, committed: list[TopicPartition], check: Callable[[], None]
-    ) -> dict[int, H]:
-        """Restore partitions, on a thread of its own."""
+    def _load(self, reader: Consumer, committed: list[TopicPartition], check: Check) -> dict[int, H]:
+        """Restore partitions, on the loader's thread."""
 
     @abstractmethod
     def _step(self) -> None: ...
@@ -100,20 +96,20 @@ class Stage(ABC, Generic[H]):
 
     def _drop(self, partition: int) -> None:
         self.held.pop(partition, None)
-        self._restores.pop(partition, None)
+        self._loader.cancel(partition)
         self._paused.pop(partition, None)
 
     @property
     def ready(self) -> bool:
         return (
             self.joined
-            and not self._restores
+            and not self._loader.pending
             and not any(held.restoring for held in list(self.held.values()))
         )
 
     def positions(self) -> dict[int, int | None]:
         """How far each assigned partition is read; `None` while its state loads. Any thread may ask."""
-        return dict.fromkeys(list(self._restores)) | {n: held.position for n, held in list(self.held.items())}
+        return dict.fromkeys(self._loader.pending) | {n: held.position for n, held in list(self.held.items())}
 
     def run(self) -> None:
         self._consumer.subscribe(
@@ -128,13 +124,15 @@ class Stage(ABC, Generic[H]):
                 self.last_step = time.monotonic()
             self._wind_down()
         finally:
-            self._restores.clear()
-            self._consumer.close()  # It may still deliver an assignment, which needs the restorer.
-            self._restorer.shutdown(wait=False)
+            for partition in self._loader.pending:
+                self._loader.cancel(partition)
+            self._consumer.close()  # It may still deliver an assignment, which needs the loader.
+            self._loader.close()
 
     def _poll(self, *, wait: bool = True) -> tuple[list[Run], bool]:
         """The next records of the partitions that are held, and whether more are waiting."""
-        idle = time.monotonic() - self._last_record > _IDLE_AFTER and self.ends is None and not self._restores
+        quiet = time.monotonic() - self._last_record > _IDLE_AFTER
+        idle = quiet and self.ends is None and not self._loader.pending
         asked = 1 if idle else self._batch  # A call waits for all that it asks for.
         messages = self._consumer.consume(asked, 0 if not wait else 0.5 if idle else 0.03)
         if not messages:
@@ -155,11 +153,11 @@ class Stage(ABC, Generic[H]):
 
     def _on_out_of_range(self, partition: int) -> None:
         """Stop, unless a rival has read the missing records while this member was away."""
-        position, patiently = self.held[partition].position, self.context.cluster.patiently
-        if patiently(lambda: self._committed(self._consumer, [partition]))[0].offset > position:
+        position, cluster = self.held[partition].position, self.context.cluster
+        if cluster.patiently(lambda: self._committed([partition]))[0].offset > position:
             self._restore([partition])
             return
-        patiently(lambda: self._check_retained(partition, position))
+        cluster.patiently(lambda: check_retained(cluster, self.topic, partition, position))
         raise BrokerError(f"{self.topic!r} partition {partition} no longer has what was read from it")
 
     def _lag(self) -> int:
@@ -229,68 +227,22 @@ class Stage(ABC, Generic[H]):
             return
         log.info("restoring partitions", extra=logs.fields(stage=self.name, partitions=partitions))
         self._consumer.pause([TopicPartition(self.topic, partition) for partition in partitions])
-        future: Future[dict[int, H]] = Future()
         for partition in partitions:
             self._drop(partition)
-            self._restores[partition] = future
-        self._restorer.submit(self._fetch, partitions, future)
+        self._loader.start(partitions)
 
-    def _fetch(self, partitions: list[int], future: Future[dict[int, H]]) -> None:
-        def check() -> None:
-            if not any(self._restores.get(partition) is future for partition in partitions):
-                raise CancelledError
+    def _load_retained(self, reader: Consumer, committed: list[TopicPartition], check: Check) -> dict[int, H]:
+        loaded = self._load(reader, committed, check)
+        for partition, held in loaded.items():
+            check_retained(self.context.cluster, self.topic, partition, held.position)
+        return loaded
 
-        try:
-            reader = clients.consumer(self.context.settings, self.group, member=False, to_the_end=True)
-            with contextlib.closing(reader):
-                future.set_result(self._load_patiently(reader, partitions, check))
-        except Exception as error:
-            if not future.done():
-                future.set_exception(error)
-
-    def _load_patiently(
-        self, reader: Consumer, partitions: list[int], check: Callable[[], None]
-    ) -> dict[int, H]:
-        """A refusal counts only when it comes twice at the same offsets.
-
-        This member may have been replaced without knowing it. A rival's commit between two of its reads then
-        makes sound state look damaged.
-        """
-        offsets = refused_at = None
-        while True:
-            check()
-            try:
-                # This waits for any transaction that has sent offsets. The others are fenced.
-                committed = self._committed(reader, partitions)
-                offsets = [(where.offset, where.metadata) for where in committed]
-                loaded = self._load(reader, committed, check)
-                for partition, held in loaded.items():
-                    self._check_retained(partition, held.position)
-                return loaded
-            except Unavailable:
-                time.sleep(0.2)
-            except (StateError, BrokerError):
-                if offsets == refused_at:
-                    raise
-                refused_at = offsets
-
-    def _committed(self, consumer: Consumer, partitions: list[int]) -> list[TopicPartition]:
-        try:
-            found = consumer.committed([TopicPartition(self.topic, p) for p in partitions], PATIENCE)
-        except KafkaException as exception:
-            clients.raise_if_denied(exception.args[0], self.group)
-            raise Unavailable(str(exception)) from None
-        for where in found:
-            if where.error:
-                clients.raise_if_denied(where.error, self.topic)
-                raise Unavailable(where.error.str())
-        return found
+    def _committed(self, partitions: list[int]) -> list[TopicPartition]:
+        return committed_offsets(self._consumer, self.group, self.topic, partitions)
 
     def _start_reading(self) -> None:
-        for partition, future in list(self._restores.items()):
-            if future.done():
-                self.held[partition], self._paused[partition] = future.result()[partition], 0
-                del self._restores[partition]
+        for partition, held in self._loader.finished():
+            self.held[partition], self._paused[partition] = held, 0
         for partition, when in list(self._paused.items()):
             if when <= time.monotonic():
                 where = TopicPartition(self.topic, partition, self.held[partition].position)
@@ -302,24 +254,9 @@ class Stage(ABC, Generic[H]):
                 del self._paused[partition]
                 self._last_record = time.monotonic()
 
-    def _check_retained(self, partition: int, position: int) -> None:
-        cluster = self.context.cluster
-        start = cluster.starts(self.topic, [partition])[partition]
-        end = cluster.ends(self.topic, [partition], open_too=True)[partition]
-        if position < start:
-            raise BrokerError(
-                f"offsets {position} to {start - 1} of {self.topic!r} partition {partition} were "
-                f"deleted before they were read, so no answer could be trusted; {RESET} that is left"
-            )
-        if position > end:
-            raise BrokerError(
-                f"{self.topic!r} partition {partition} ends at offset {end}, and {position} had been "
-                f"read: it was cut short, or deleted and made again; {RESET}"
-            )
-
     def _finished(self) -> bool:
         ends = self.ends
-        if ends is None or not self.joined or self._restores or not self._reached(ends):
+        if ends is None or not self.joined or self._loader.pending or not self._reached(ends):
             return False
         others = [partition for partition in ends if partition not in self.held]
         if not others:
@@ -328,7 +265,7 @@ class Stage(ABC, Generic[H]):
             return False
         self._next_look = time.monotonic() + 0.5
         try:
-            committed = self._committed(self._consumer, others)
+            committed = self._committed(others)
             return all(max(where.offset, 0) >= ends[where.partition] for where in committed)
         except Unavailable:
             return False
