@@ -66,15 +66,15 @@ class Faulty(Process):
         """Also releases that thread, so that it gets there."""
         (self._orders / "draft").write_text(action)
         self._reached = self._orders / f"{thread}.reached"
-        self._reached.unlink(missing_ok=True)
+        self.release(thread)
         (self._orders / "draft").rename(self._orders / f"{thread}.{step}")
 
     def has_obeyed(self):
         """Whether the last order was carried out."""
         return self._reached.exists()
 
-    def release(self):
-        for reached in self._orders.glob("*.reached"):
+    def release(self, thread="*"):
+        for reached in self._orders.glob(f"{thread}.reached"):
             reached.unlink()
 
 

@@ -20,7 +20,7 @@ def test_offsets_that_were_read_before_a_rivals_commit_do_not_condemn_the_state(
     rig.run_to_end(stage="ingest")
     slow.order("hold", RESTORER, "closed")
     until(slow.has_obeyed)
-    slow.order("hold", RESTORER, "never")
+    slow.release(RESTORER)
     time.sleep(0.5)  # The stage is to meet the restore's outcome before it hears of its loss.
     slow.release()
     until(lambda: logged(slow, "gave up partitions"))

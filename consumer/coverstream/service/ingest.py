@@ -15,9 +15,8 @@ from coverstream.service import restore
 from coverstream.service.cluster import Unavailable
 from coverstream.service.dead_letters import dead_letter
 from coverstream.service.decoding import PASSING_REASONS, Decoded, Decoder
-from coverstream.service.loader import Check
 from coverstream.service.partition import Partition
-from coverstream.service.reading import Run, offset_of
+from coverstream.service.reading import Check, Run, offset_of
 from coverstream.service.stage import Context, Stage
 from coverstream.service.topics import check_input
 from coverstream.service.transactions import BY_KEY, Record

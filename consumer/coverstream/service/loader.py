@@ -12,12 +12,10 @@ from coverstream.errors import BrokerError, StateError
 from coverstream.service import clients
 from coverstream.service.cluster import Unavailable
 from coverstream.service.offsets import committed_offsets
+from coverstream.service.reading import Check
 from coverstream.settings import Settings
 
 T = TypeVar("T")
-
-Check = Callable[[], None]
-"""Raises once nobody waits for the load any more."""
 
 
 class Loader(Generic[T]):
@@ -46,6 +44,9 @@ class Loader(Generic[T]):
     def cancel(self, partition: int) -> None:
         self._futures.pop(partition, None)
 
+    def cancel_all(self) -> None:
+        self._futures.clear()
+
     def finished(self) -> Iterator[tuple[int, T]]:
         """Each partition that has loaded, with its state. Raises whatever stopped a load."""
         for partition, future in list(self._futures.items()):
@@ -54,7 +55,7 @@ class Loader(Generic[T]):
                 del self._futures[partition]
 
     def close(self) -> None:
-        self._futures.clear()
+        self.cancel_all()
         self._thread.shutdown(wait=False)
 
     def _fetch(self, partitions: list[int], future: Future[dict[int, T]]) -> None:

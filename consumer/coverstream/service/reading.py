@@ -11,6 +11,9 @@ from coverstream.service import clients
 
 offset_of = cast(Callable[[Message], int], Message.offset)
 
+Check = Callable[[], None]
+"""Called while waiting. It may raise to give up."""
+
 _GROUP_ERRORS = (KafkaError.GROUP_AUTHORIZATION_FAILED,)
 _HOPELESS = (KafkaError._FATAL, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG, KafkaError._NOT_IMPLEMENTED)
 
@@ -49,13 +52,8 @@ def runs(messages: list[Message], topic: str, group: str) -> Iterator[Run]:
             yield Run(partition, records[start:] if start else records, offset_of(records[-1]) + 1)
 
 
-def read_until(
-    consumer: Consumer, topic: str, spans: dict[int, range], check: Callable[[], None]
-) -> Iterator[Message]:
-    """The committed records of each partition's span. It ends by position, and waits out open transactions.
-
-    `check` is called while waiting, and may raise to give up.
-    """
+def read_until(consumer: Consumer, topic: str, spans: dict[int, range], check: Check) -> Iterator[Message]:
+    """The committed records of each span. It ends by position, and waits out open transactions."""
     left = {partition: span.stop for partition, span in spans.items() if span}
     consumer.assign([TopicPartition(topic, partition, spans[partition].start) for partition in left])
     while left:

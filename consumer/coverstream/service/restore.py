@@ -4,7 +4,6 @@ import dataclasses
 import logging
 import secrets
 import time
-from collections.abc import Callable
 
 from confluent_kafka import Consumer, TopicPartition
 
@@ -15,7 +14,7 @@ from coverstream.service import stored
 from coverstream.service.cluster import Topic
 from coverstream.service.partition import Partition
 from coverstream.service.premises import Premises, refuse
-from coverstream.service.reading import read_until
+from coverstream.service.reading import Check, read_until
 from coverstream.service.stage import Context
 from coverstream.service.stored import Address, Marker, Snapshot
 from coverstream.service.topics import check_input
@@ -24,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def load(
-    context: Context, reader: Consumer, committed: list[TopicPartition], check: Callable[[], None]
+    context: Context, reader: Consumer, committed: list[TopicPartition], check: Check
 ) -> dict[int, Partition]:
     cluster, topics = context.cluster, context.topics
     homes = {where.partition: where.partition % topics.state.partitions for where in committed}

@@ -11,8 +11,8 @@ from coverstream import parts
 from coverstream.answer import Answer
 from coverstream.result import Result
 from coverstream.service.board import Board
-from coverstream.service.loader import Check
 from coverstream.service.premises import Premises
+from coverstream.service.reading import Check
 from coverstream.service.searches import Searches, Task
 from coverstream.service.stage import Context, Stage
 from coverstream.service.transactions import BY_KEY, Record
@@ -63,8 +63,7 @@ class Solve(Stage[Board]):
         while behind and time.monotonic() < started + self._reading_turn():
             runs, behind = self._poll(wait=not busy)
             for run in runs:
-                if self._is_read(run.partition):
-                    self.held[run.partition].take(run)
+                self.held[run.partition].take(run)
             if runs:
                 self._check_limits()
             if self._reading_turn() > _TURN and self._lag() > _FEW_RECORDS * len(self.held):

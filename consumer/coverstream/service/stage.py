@@ -17,10 +17,10 @@ from coverstream import logs, memory
 from coverstream.errors import BrokerError, LimitError
 from coverstream.service import clients
 from coverstream.service.cluster import Cluster, Unavailable
-from coverstream.service.loader import Check, Loader
+from coverstream.service.loader import Loader
 from coverstream.service.metrics import Metrics
 from coverstream.service.offsets import check_retained, committed_offsets
-from coverstream.service.reading import Run, runs
+from coverstream.service.reading import Check, Run, runs
 from coverstream.service.topics import Topics
 from coverstream.service.transactions import Record, Transactions
 from coverstream.settings import Settings
@@ -124,8 +124,7 @@ class Stage(ABC, Generic[H]):
                 self.last_step = time.monotonic()
             self._wind_down()
         finally:
-            for partition in self._loader.pending:
-                self._loader.cancel(partition)
+            self._loader.cancel_all()
             self._consumer.close()  # It may still deliver an assignment, which needs the loader.
             self._loader.close()
 
