@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverstream.answer import solve
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.exact import Table
 from coverstream.engines.spec import Spec, new_tally
+from coverstream.kernels.answer import solve
 from coverstream.sketches.rows import from_ends
 from coverstream.solvers.search import Budget
 

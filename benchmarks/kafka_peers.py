@@ -15,7 +15,7 @@ from benchmarks import topics
 from benchmarks.bench import Bench
 from benchmarks.figures import Figure, require
 from benchmarks.topics import Topic
-from coverstream.service.clients import _CONSUMER
+from coverstream.service.kafka.clients import _CONSUMER
 
 _LARGE_QUEUES = {
     "queued.min.messages": 1_000_000,

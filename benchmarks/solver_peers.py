@@ -127,8 +127,8 @@ def peer(engine: Engine, problem: str) -> Callable[[int, Edges, float], Answer]:
 def coverstream(problem: str) -> Callable[[int, Edges, float], Answer]:
     import numpy as np
 
-    from coverstream.solvers.cover import minimum_cover
-    from coverstream.solvers.fvs import minimum_fvs
+    from coverstream.solvers.cover.minimum import minimum_cover
+    from coverstream.solvers.fvs.minimum import minimum_fvs
     from coverstream.solvers.search import Budget
 
     def solve(n: int, edges: Edges, seconds: float) -> Answer:

@@ -17,8 +17,8 @@ import sys
 import time
 from pathlib import Path
 
-from coverstream.solvers.cover import minimum_cover
-from coverstream.solvers.fvs import minimum_fvs
+from coverstream.solvers.cover.minimum import minimum_cover
+from coverstream.solvers.fvs.minimum import minimum_fvs
 from coverstream.solvers.search import Budget, Ints
 from tests.solvers.oracles import as_edges, is_cover, is_fvs, random_graph
 

@@ -13,7 +13,7 @@ from benchmarks.bench import Bench
 from benchmarks.figures import require
 from benchmarks.streams import Stream
 from coverstream import Result
-from coverstream.settings import Settings
+from coverstream.config.settings import Settings
 from coverstream.testing.pipeline import Pipeline
 
 Record = tuple[bytes, bytes]

@@ -11,9 +11,9 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from coverstream import config
 from coverstream.cli.arguments import parse, setting_flags
-from coverstream.settings import Settings
+from coverstream.config import loading as config
+from coverstream.config.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -25,7 +25,7 @@ def files(folder):
 
 def test_the_wheel_holds_the_package_with_its_page_and_the_schemas(site):
     installed = files(site / "coverstream")
-    assert {"schemas/result.schema.json", "service/page/page.html", "py.typed"} <= installed
+    assert {"schemas/result.schema.json", "service/web/page.html", "py.typed"} <= installed
     schemas = {f"schemas/{name}" for name in files(ROOT / "schemas")}
     assert installed == files(ROOT / "consumer/coverstream") | schemas
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from coverstream.options import Problem
+from coverstream.model.options import Problem
 
 RESULT_VERSION = 1
 

@@ -8,15 +8,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from coverstream import answer, jit, parts
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.events import Events
+from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
-from coverstream.formats.records import RecordParser
-from coverstream.ids import Words
-from coverstream.kernel import Kernel
-from coverstream.options import EngineName, Problem
+from coverstream.kernels import answer
+from coverstream.kernels import summaries as parts
+from coverstream.kernels.kernel import Kernel
+from coverstream.model.events import Events
+from coverstream.model.ids import Words
+from coverstream.model.options import EngineName, Problem
+from coverstream.native import jit
 from coverstream.sketches.rows import from_ends
 from coverstream.solvers.search import Budget
 

@@ -6,8 +6,8 @@ from importlib.metadata import version
 import yaml
 from dotenv import dotenv_values
 
+from coverstream.config.settings import PREFIX, Settings
 from coverstream.service.runner import STOP_DEADLINE
-from coverstream.settings import PREFIX, Settings
 from coverstream.testing.brokers import IMAGE
 from tests.deploy.tools import DEPLOY, ROOT, succeed, tool
 

@@ -13,9 +13,9 @@ import psutil
 import pytest
 import yaml
 
+from coverstream.config.settings import Settings
 from coverstream.result import Result
 from coverstream.service.metrics import Metrics
-from coverstream.settings import Settings
 from tests.deploy.tools import DEPLOY, ROOT, succeed, tool
 from tests.topics import write_topic
 from tests.waiting import eventually

@@ -6,15 +6,15 @@ import random
 import msgspec
 import numpy as np
 
-from coverstream import parts
-from coverstream.answer import solve
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Saved
 from coverstream.engines.exact import Table
 from coverstream.engines.grouping import by_graph
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.events import Events
-from coverstream.ids import to_text
+from coverstream.kernels import summaries as parts
+from coverstream.kernels.answer import solve
+from coverstream.model.events import Events
+from coverstream.model.ids import to_text
 from coverstream.sketches.rows import COUNT, KEY, id_width, no_edges
 from coverstream.solvers.search import Budget
 from tests.oracle import Multigraph, assert_right, edge

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks import grid_trials
-from coverstream.answer import Answer
+from coverstream.kernels.answer import Answer
 from tests.engines.rig import Rig, churn, deletes, inserts, seeds, star
 from tests.oracle import minimum_cover
 

@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 import msgspec
 import pytest
 
-from coverstream import parts
 from coverstream.engines import small
 from coverstream.engines.shard import SavedShard, Shard
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.events import Events
-from coverstream.windows import Panes
+from coverstream.kernels import summaries as parts
+from coverstream.model.events import Events
+from coverstream.model.windows import Panes
 from tests.engines.rig import DYNAMIC, ODD_IDS, churn, result_of, seeds
 from tests.oracle import Multigraph, assert_right
 

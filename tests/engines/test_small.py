@@ -2,12 +2,12 @@ import random
 
 import numpy as np
 
-from coverstream import parts
 from coverstream.engines import small
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.grouping import by_graph
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.events import Events
+from coverstream.kernels import summaries as parts
+from coverstream.model.events import Events
 from tests.engines.rig import result_of, seeds
 from tests.oracle import Multigraph, assert_right
 

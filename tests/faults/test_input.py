@@ -7,7 +7,7 @@ import time
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
-from coverstream.service import clients
+from coverstream.service.kafka import clients
 from tests.faults.rig import QUICK, assert_stops, until
 from tests.topics import read_topic
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from coverstream import InputError, Sketch
-from coverstream.events import Events, padded
 from coverstream.library import columns
+from coverstream.model.events import Events, padded
 from coverstream.sketches.rows import from_ends
 
 ASCII = [

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from coverstream import Sketch, StateError
-from coverstream.envelope import seal
+from coverstream.support.envelope import seal
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 KINDS = {

@@ -3,7 +3,7 @@ import random
 
 import numpy as np
 
-from coverstream.jit import compiled
+from coverstream.native.jit import compiled
 from coverstream.sketches.arithmetic import field_add, field_multiply, hash_id, inverse, scale, times
 
 PRIME = 2**64 - 59

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from coverstream.jit import compiled
+from coverstream.native.jit import compiled
 from coverstream.sketches import sampler
 from coverstream.sketches.arithmetic import hash_id
 from coverstream.sketches.rows import COUNT, KEY

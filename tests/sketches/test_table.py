@@ -2,7 +2,7 @@ import random
 
 import numpy as np
 
-from coverstream.jit import compiled
+from coverstream.native.jit import compiled
 from coverstream.sketches import table
 from coverstream.sketches.rows import COUNT, KEY, from_ends, join, widen
 

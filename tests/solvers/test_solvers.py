@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from coverstream.solvers import cover, search
-from coverstream.solvers.cover import minimum_cover
-from coverstream.solvers.fvs import minimum_fvs
+from coverstream.solvers import search
+from coverstream.solvers.cover import minimum as cover
+from coverstream.solvers.cover.minimum import minimum_cover
+from coverstream.solvers.fvs.minimum import minimum_fvs
 from coverstream.solvers.search import Budget
 from tests.solvers.oracles import as_edges, brute_force, is_cover, is_fvs, random_graph
 

@@ -6,9 +6,9 @@ import logging
 import os
 import sys
 
-from coverstream import logs
 from coverstream.cli.arguments import parse, setting_flags
 from coverstream.errors import CoverstreamError, InputError
+from coverstream.support import logs
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def execute(argv: list[str]) -> int:
     logs.configure(structured=structured)
     try:
         gc.disable()  # Imports make many objects and no garbage.
-        from coverstream import config
+        from coverstream.config import loading as config
 
         settings = config.load(setting_flags(args), args.config)
         logs.configure(structured=structured, level=settings.log_level)

@@ -109,7 +109,7 @@ def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
 
 def _add_settings(parser: argparse.ArgumentParser, command: str) -> list[str]:
     """Returns the flags whose value may be left out."""
-    from coverstream.settings import Settings
+    from coverstream.config.settings import Settings
 
     switches = []
     group = parser.add_argument_group(

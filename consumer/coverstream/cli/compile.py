@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import get_args
 
 from coverstream import Sketch, warmup
+from coverstream.config.settings import Settings
 from coverstream.errors import CoverstreamError
 from coverstream.formats.files import FileOptions, read_file
 from coverstream.formats.mapping import Mapping
-from coverstream.jit import cache_folder
-from coverstream.options import EngineName
-from coverstream.settings import Settings
+from coverstream.model.options import EngineName
+from coverstream.native.jit import cache_folder
 
 _SAMPLES = ("u,v,time\n1,2,3\n", '{"u": 1, "v": 2}\n', '[{"u": 1, "v": 2}]')
 

@@ -12,12 +12,12 @@ from math import nan
 
 from coverstream import warmup
 from coverstream.cli.printing import listing, size
-from coverstream.events import Event
-from coverstream.service.embedded import EmbeddedCluster
-from coverstream.service.results import ResultReader
+from coverstream.config.settings import Settings
+from coverstream.model.events import Event
+from coverstream.service.client.results import ResultReader
+from coverstream.service.client.sender import Sender
+from coverstream.service.kafka.embedded import EmbeddedCluster
 from coverstream.service.runner import Service
-from coverstream.service.sender import Sender
-from coverstream.settings import Settings
 
 GRAPH = "checkout"
 

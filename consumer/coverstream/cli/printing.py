@@ -5,8 +5,8 @@ import json
 import sys
 from collections.abc import Sequence
 
-from coverstream.logs import printable
 from coverstream.result import Result
+from coverstream.support.logs import printable
 
 _NOUNS = {"cover": "cover", "fvs": "feedback vertex set", "matching": "maximal matching"}
 

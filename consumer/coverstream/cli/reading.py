@@ -5,9 +5,9 @@ import os
 import sys
 from collections.abc import Iterator
 
-from coverstream.events import Events
 from coverstream.formats.files import FileOptions, read_file
 from coverstream.formats.mapping import Mapping
+from coverstream.model.events import Events
 
 
 def read_events(args: argparse.Namespace, mapping: Mapping, *, keep_times: bool = False) -> Iterator[Events]:

@@ -4,10 +4,10 @@ import argparse
 import logging
 import sys
 
+from coverstream.config.settings import Settings
 from coverstream.errors import InputError
-from coverstream.service.cluster import Cluster
-from coverstream.service.reset import check_not_live, reset
-from coverstream.settings import Settings
+from coverstream.service.client.reset import check_not_live, reset
+from coverstream.service.kafka.cluster import Cluster
 
 log = logging.getLogger(__name__)
 

@@ -3,8 +3,8 @@
 import argparse
 import signal
 
+from coverstream.config.settings import Settings
 from coverstream.service.runner import Service
-from coverstream.settings import Settings
 
 
 def run(args: argparse.Namespace, settings: Settings) -> None:

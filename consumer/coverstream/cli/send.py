@@ -6,10 +6,10 @@ import logging
 import os
 
 from coverstream.cli.reading import read_events
+from coverstream.config.settings import Settings
 from coverstream.errors import InputError
-from coverstream.service.cluster import Cluster
-from coverstream.service.sender import Sender
-from coverstream.settings import Settings
+from coverstream.service.client.sender import Sender
+from coverstream.service.kafka.cluster import Cluster
 
 log = logging.getLogger(__name__)
 

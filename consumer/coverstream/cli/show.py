@@ -5,11 +5,11 @@ import logging
 import time
 
 from coverstream.cli.printing import print_result
+from coverstream.config.settings import Settings
 from coverstream.errors import CoverstreamError
 from coverstream.result import Result
-from coverstream.service.cluster import Cluster
-from coverstream.service.results import ResultReader
-from coverstream.settings import Settings
+from coverstream.service.client.results import ResultReader
+from coverstream.service.kafka.cluster import Cluster
 
 log = logging.getLogger(__name__)
 

@@ -8,19 +8,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coverstream import memory
-from coverstream.answer import Answer
 from coverstream.cli.printing import print_result
 from coverstream.cli.reading import read_events
+from coverstream.config.settings import Settings
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import new_tally
 from coverstream.errors import InputError, LimitError
-from coverstream.events import DEFAULT_GRAPH, Events
+from coverstream.kernels.answer import Answer
+from coverstream.kernels.summaries import Counters
 from coverstream.library.question import Question, Solution
-from coverstream.parts import Counters
+from coverstream.model.events import DEFAULT_GRAPH, Events
+from coverstream.model.windows import Panes, milliseconds
 from coverstream.result import Result
-from coverstream.settings import Settings
-from coverstream.windows import Panes, milliseconds
+from coverstream.support import memory
 
 _SEED = 0x2545F4914F6CDD1D  # Any fixed number does: the same file then gives the same output.
 _GRAPHS_PER_CHECK = 4096

@@ -3,11 +3,11 @@
 from coverstream.engines.dpsa import Dpsa
 from coverstream.engines.engine import Body, Engine
 from coverstream.engines.grid import Grid
-from coverstream.engines.pdpsa import Pdpsa
+from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.psa import Psa
 from coverstream.engines.spec import Spec
-from coverstream.ids import Words
-from coverstream.options import EngineName
+from coverstream.model.ids import Words
+from coverstream.model.options import EngineName
 
 _BODIES: dict[EngineName, type[Body] | None] = {
     "pdpsa": Pdpsa,

@@ -9,17 +9,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from coverstream import memory
 from coverstream.engines.engine import Reading, Saved
 from coverstream.engines.exact import edges_within
 from coverstream.engines.spec import Spec
-from coverstream.ids import Words
-from coverstream.jit import compiled, inlined
-from coverstream.kernel import State
+from coverstream.kernels.kernel import State
+from coverstream.model.ids import Words
+from coverstream.native.jit import compiled, inlined
 from coverstream.sketches import recovery
 from coverstream.sketches.arithmetic import hash_id, prefetch, scale
 from coverstream.sketches.recovery import BANDS
 from coverstream.sketches.rows import COUNT, KEY, copy_words, hash_key, id_width, no_edges, widen
+from coverstream.support import memory
 
 _ERROR_BITS = 50
 _AHEAD = 16

@@ -6,12 +6,12 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import msgspec
 import numpy as np
 
-from coverstream import memory
 from coverstream.engines.exact import Table
 from coverstream.engines.spec import Counted, Spec
-from coverstream.ids import Words
-from coverstream.kernel import Kernel, State
+from coverstream.kernels.kernel import Kernel, State
+from coverstream.model.ids import Words
 from coverstream.sketches.rows import COUNT
+from coverstream.support import memory
 
 
 class Reading(NamedTuple):

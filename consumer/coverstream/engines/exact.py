@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from coverstream import memory
-from coverstream.ids import Words
-from coverstream.jit import compiled
+from coverstream.model.ids import Words
+from coverstream.native.jit import compiled
 from coverstream.sketches import table
 from coverstream.sketches.arithmetic import prefetch, scale
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words, hash_key, id_width, widen
+from coverstream.support import memory
 
 # In a table too large for the processor's cache, a row is fetched so many edges before it is needed.
 _CACHED_ROWS, _AHEAD = 1 << 14, 16

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream.events import Events, padded
-from coverstream.ids import Words, to_utf8
-from coverstream.jit import compiled, inlined
+from coverstream.model.events import Events, padded
+from coverstream.model.ids import Words, to_utf8
+from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import mix, unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY
 

@@ -11,8 +11,8 @@ import numpy as np
 from coverstream.engines.engine import Reading, Saved
 from coverstream.engines.exact import Table
 from coverstream.engines.spec import Spec
-from coverstream.ids import Words
-from coverstream.kernel import Kernel, State
+from coverstream.kernels.kernel import Kernel, State
+from coverstream.model.ids import Words
 from coverstream.sketches.rows import join, no_edges
 
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from coverstream import parts
 from coverstream.engines import small
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine, Saved
 from coverstream.engines.grouping import by_graph, concatenate
 from coverstream.engines.spec import Spec
-from coverstream.events import Events
-from coverstream.ids import Words
-from coverstream.windows import Panes, milliseconds
+from coverstream.kernels import summaries as parts
+from coverstream.model.events import Events
+from coverstream.model.ids import Words
+from coverstream.model.windows import Panes, milliseconds
 
 # A call into an engine costs as much as about 30 events, so events wait until each graph has a few dozen.
 _EVENTS_PER_CALL = 32

@@ -9,12 +9,12 @@ import struct
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream import parts
 from coverstream.engines.engine import Matrix, Saved
 from coverstream.engines.spec import Counted, Spec
-from coverstream.ids import Words
-from coverstream.jit import compiled, inlined
-from coverstream.kernel import Kernel
+from coverstream.kernels import summaries as parts
+from coverstream.kernels.kernel import Kernel
+from coverstream.model.ids import Words
+from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import add, mix, multiplier, multiply, unsigned
 from coverstream.sketches.rows import COUNT, KEY
 

@@ -5,8 +5,8 @@ from enum import IntEnum
 import msgspec
 import numpy as np
 
-from coverstream.ids import Words
-from coverstream.options import DEFAULT_MAX_VERTICES, EngineName, Problem
+from coverstream.model.ids import Words
+from coverstream.model.options import DEFAULT_MAX_VERTICES, EngineName, Problem
 
 
 class Spec(msgspec.Struct, frozen=True):

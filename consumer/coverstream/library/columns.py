@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.ids import MAX_ID_BYTES, Bytes, Words, pack
-from coverstream.jit import compiled
 from coverstream.library.values import Column, id_text
+from coverstream.model.ids import MAX_ID_BYTES, Bytes, Words, pack
+from coverstream.native.jit import compiled
 from coverstream.sketches.rows import COUNT, HASH, KEY, order_ends
 
 CHUNK = 1 << 14

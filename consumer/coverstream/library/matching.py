@@ -7,10 +7,10 @@ and the engines run with 2k: a graph with no cover of that size has no maximal m
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from coverstream.answer import Answer
 from coverstream.engines.engine import Reading
-from coverstream.ids import to_text
-from coverstream.kernel import FORCED_COUNT, State
+from coverstream.kernels.answer import Answer
+from coverstream.kernels.kernel import FORCED_COUNT, State
+from coverstream.model.ids import to_text
 from coverstream.sketches.rows import COUNT, KEY, id_width
 
 ABOVE_K = "above_k"

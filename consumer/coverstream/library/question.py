@@ -5,18 +5,20 @@ from typing import Any, Self
 
 import msgspec
 
-from coverstream import answer, options, parts
-from coverstream.answer import Answer
 from coverstream.engines.engine import Engine
 from coverstream.engines.spec import Spec
-from coverstream.kernel import Kernel
+from coverstream.kernels import answer
+from coverstream.kernels import summaries as parts
+from coverstream.kernels.answer import Answer
+from coverstream.kernels.kernel import Kernel
+from coverstream.kernels.summaries import Counters
 from coverstream.library.matching import match
-from coverstream.options import EngineName, Problem
-from coverstream.parts import Counters
+from coverstream.model import options
+from coverstream.model.options import EngineName, Problem
+from coverstream.model.windows import Panes
 from coverstream.result import Result
 from coverstream.sketches.rows import COUNT
 from coverstream.solvers.search import Budget
-from coverstream.windows import Panes
 
 Solution = Sequence[Any]
 """Ids, or pairs of ids for a matching."""

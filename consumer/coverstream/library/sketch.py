@@ -13,15 +13,12 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream import options
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine
 from coverstream.engines.exact import Table
 from coverstream.engines.grid import Grid
 from coverstream.engines.spec import new_tally
 from coverstream.errors import InputError, StateError
-from coverstream.events import DEFAULT_GRAPH
-from coverstream.ids import MAX_ID_BYTES, Words
 from coverstream.library import stored
 from coverstream.library.columns import CHUNK, chunks, rows
 from coverstream.library.question import Question
@@ -37,10 +34,13 @@ from coverstream.library.values import (
     id_text,
     signs,
 )
-from coverstream.options import EngineName, Problem
+from coverstream.model import options
+from coverstream.model.events import DEFAULT_GRAPH
+from coverstream.model.ids import MAX_ID_BYTES, Words
+from coverstream.model.options import EngineName, Problem
+from coverstream.model.windows import Panes
 from coverstream.result import Result
 from coverstream.sketches.rows import COUNT
-from coverstream.windows import Panes
 
 Duration = float | str | timedelta
 

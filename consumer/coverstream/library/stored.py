@@ -7,9 +7,9 @@ from pathlib import Path
 import msgspec
 
 from coverstream.engines.engine import Saved
-from coverstream.envelope import seal, unseal
 from coverstream.errors import StateError
 from coverstream.library.question import Question
+from coverstream.support.envelope import seal, unseal
 
 _MAGIC = b"CVSK"
 _VERSION = 1

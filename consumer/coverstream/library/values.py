@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.ids import MAX_ID_BYTES, Words
-from coverstream.options import DEFAULT_MAX_CLOCK_SKEW
-from coverstream.windows import milliseconds
+from coverstream.model.ids import MAX_ID_BYTES, Words
+from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
+from coverstream.model.windows import milliseconds
 
 
 class Array(Protocol):

@@ -8,13 +8,13 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from coverstream.engines.pdpsa import Pdpsa
+from coverstream.config.settings import Settings
+from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted
-from coverstream.ids import Words
-from coverstream.kernel import Kernel
+from coverstream.kernels.kernel import Kernel
+from coverstream.model.ids import Words
 from coverstream.result import Result, Status
-from coverstream.settings import Settings
 
 _REMATCHES = (Counted.LOW_DEGREE, Counted.HIGH_DEGREE, Counted.EXPOSED, Counted.FAILED)
 _SECONDS = (0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)

@@ -7,19 +7,20 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from coverstream import logs, memory, warmup
+from coverstream import warmup
+from coverstream.config.settings import Settings
 from coverstream.errors import InputError, StateError
-from coverstream.formats.records import REASONS
-from coverstream.service import clients, topics
-from coverstream.service.cluster import Cluster, Topic, Unavailable
-from coverstream.service.decoding import MORE_REASONS
-from coverstream.service.http import Server
-from coverstream.service.ingest import Ingest
+from coverstream.formats.json.records import REASONS
+from coverstream.service.group.stage import Context, Stage
+from coverstream.service.ingest.decoding import MORE_REASONS
+from coverstream.service.ingest.stage import Ingest
+from coverstream.service.kafka import clients, topics
+from coverstream.service.kafka.cluster import Cluster, Topic, Unavailable
 from coverstream.service.metrics import Metrics
-from coverstream.service.solve import Solve
-from coverstream.service.stage import Context, Stage
+from coverstream.service.solve.stage import Solve
 from coverstream.service.watchdog import Watchdog
-from coverstream.settings import Settings
+from coverstream.service.web.server import Server
+from coverstream.support import logs, memory
 
 STOP_DEADLINE = 8.0
 """Seconds from a request to stop until `run` returns, whatever the brokers do."""

@@ -4,12 +4,12 @@ import logging
 import time
 from typing import Any
 
-from coverstream import logs
 from coverstream.errors import BrokerError
-from coverstream.service.cluster import Unavailable
-from coverstream.service.ingest import Ingest
-from coverstream.service.stage import Context, Stage
-from coverstream.service.topics import RESET, check_input
+from coverstream.service.group.stage import Context, Stage
+from coverstream.service.ingest.stage import Ingest
+from coverstream.service.kafka.cluster import Unavailable
+from coverstream.service.kafka.topics import RESET, check_input
+from coverstream.support import logs
 
 # A broker that has just started may deny a topic for a moment.
 _GONE_AFTER = 10.0

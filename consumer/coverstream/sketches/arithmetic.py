@@ -14,8 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from coverstream.ids import Words
-from coverstream.jit import hot, inlined
+from coverstream.model.ids import Words
+from coverstream.native.jit import hot, inlined
 
 _GAP = 59
 _PRIME = -_GAP

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream.ids import Words
-from coverstream.jit import compiled, helper, hot, inlined
+from coverstream.model.ids import Words
+from coverstream.native.jit import compiled, helper, hot, inlined
 from coverstream.sketches.arithmetic import (
     add,
     field_add,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coverstream.ids import MAX_ID_WORDS, Bytes, Words, pack
-from coverstream.jit import compiled
+from coverstream.model.ids import MAX_ID_WORDS, Bytes, Words, pack
+from coverstream.native.jit import compiled
 from coverstream.sketches.arithmetic import hash_id
 from coverstream.sketches.rows import COUNT
 from coverstream.sketches.table import fill, find, new_table

@@ -7,10 +7,10 @@ hash column means nothing.
 
 import numpy as np
 
-from coverstream import memory
-from coverstream.ids import Words
-from coverstream.jit import compiled, inlined
+from coverstream.model.ids import Words
+from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import field_multiply, hash_id, inverse
+from coverstream.support import memory
 
 COUNT, HASH, KEY = 0, 1, 2
 

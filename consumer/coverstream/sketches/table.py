@@ -6,8 +6,8 @@ matrix: `source[row, column:]`.
 
 import numpy as np
 
-from coverstream.ids import Words
-from coverstream.jit import helper, hot, inlined
+from coverstream.model.ids import Words
+from coverstream.native.jit import helper, hot, inlined
 from coverstream.sketches.arithmetic import unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words
 

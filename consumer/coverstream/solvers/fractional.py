@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from coverstream.jit import compiled, hot
-from coverstream.solvers.native import add, count_common, discard, has, intersect, list_common, relock, unlock
+from coverstream.native.jit import compiled, hot
+from coverstream.native.machine import add, count_common, discard, has, intersect, list_common, relock, unlock
 from coverstream.solvers.search import Budget, Ints
 
 _LARGEST = 8192  # Vertices; two bit matrices of this size take 16 MB.

@@ -1,6 +1,6 @@
 """Adjacency lists and vertex orders, in linear time."""
 
-from coverstream.jit import hot
+from coverstream.native.jit import hot
 from coverstream.solvers.search import Ints
 
 

@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
     from coverstream.result import Result
-    from coverstream.service.results import ResultReader
+    from coverstream.service.client.results import ResultReader
 
 Edges = Iterable[tuple[str | int, str | int]]
 
@@ -103,9 +103,9 @@ class Pipeline:
     """
 
     def __init__(self, bootstrap_servers: str, **settings: Any) -> None:
-        from coverstream.service.cluster import Cluster
-        from coverstream.service.sender import Sender
-        from coverstream.settings import Settings
+        from coverstream.config.settings import Settings
+        from coverstream.service.client.sender import Sender
+        from coverstream.service.kafka.cluster import Cluster
 
         name = self._name = f"test-{uuid.uuid4().hex[:12]}"
         own = {"input_topic": f"{name}.edges", "output_topic": f"{name}.covers", "group_id": name}
@@ -168,7 +168,7 @@ class Pipeline:
 
     def results(self) -> list[Result]:
         """Every result that has been read so far, in order within each graph."""
-        from coverstream.service.results import ResultReader
+        from coverstream.service.client.results import ResultReader
 
         if not self._reader and (
             topic := self._cluster.patiently(lambda: self._cluster.describe(self.settings.output_topic))

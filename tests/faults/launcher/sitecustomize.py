@@ -76,6 +76,6 @@ class Producer(confluent_kafka.Producer):
 confluent_kafka.Consumer, confluent_kafka.Producer = Consumer, Producer
 
 if (FOLDER.parent / "split").exists():  # As if each partition had very many changed kernels.
-    from coverstream.service import ingest
+    from coverstream.service.ingest import stage as ingest
 
     ingest._SHARED_KERNELS = 1

@@ -5,7 +5,8 @@ import random
 import pytest
 
 from coverstream.errors import InputError
-from coverstream.formats.files import json_values, source
+from coverstream.formats.files import source
+from coverstream.formats.files.json import values as json_values
 
 MANY = '{"u":1,"v":2}\n' * 60_000
 

@@ -4,7 +4,7 @@ import time
 
 from confluent_kafka import Producer
 
-from coverstream.service.transactions import Transactions
+from coverstream.service.kafka.transactions import Transactions
 
 commit = Transactions.commit
 

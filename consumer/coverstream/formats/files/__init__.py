@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Iterator
 
 from coverstream.errors import InputError
-from coverstream.events import Events
+from coverstream.formats.files.delimited.table import read_table
 from coverstream.formats.files.options import FORMATS, FileOptions
 from coverstream.formats.files.problems import BadFile
 from coverstream.formats.files.source import MAX_RECORD_BYTES, Source, opened
-from coverstream.formats.files.table import read_table
 from coverstream.formats.mapping import Mapping
+from coverstream.model.events import Events
 
 __all__ = ["FORMATS", "FileOptions", "read_file"]
 
@@ -44,7 +44,7 @@ def read_file(
         with opened(path) as file:
             source = Source(file, options.encoding, progress, warn)
             if _is_json(source, options):
-                from coverstream.formats.files.json_table import read_json
+                from coverstream.formats.files.json.table import read_json
 
                 yield from read_json(source, mapping, options)
             else:

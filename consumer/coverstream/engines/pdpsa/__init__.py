@@ -1,0 +1,1 @@
+"""The default engine: a maximal matching, with a sketch for each matched vertex."""

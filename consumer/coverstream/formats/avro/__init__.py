@@ -1,0 +1,1 @@
+"""Avro records, rewritten as JSON for the one reader of records."""

@@ -1,0 +1,234 @@
+"""Avro's binary encoding, rewritten as JSON within a record's limits on size and depth.
+
+fastavro's reader is not used for this, as it has no such limits: a few bytes can declare an array of 2**62
+nulls, and a recursive schema lets data overflow its stack.
+"""
+
+import base64
+import datetime
+import math
+import struct
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+from msgspec.json import encode
+
+from coverstream.formats.json.faults import MAX_DEPTH, MAX_RECORD_BYTES
+
+_Step = Callable[[bytes, int, bytearray, int], int]
+"""Takes the data, a value's start, the output and the depth. Appends the value's JSON and returns its end."""
+
+_UNUSABLE = b"1e999"
+"""Stands for a number that JSON cannot hold. It is harmless in an ignored field and refused in any other."""
+
+_SECONDS = {
+    f"{zone}timestamp-{unit}": b"%de" + exponent
+    for zone in ("", "local-")
+    for unit, exponent in (("millis", b"-3"), ("micros", b"-6"), ("nanos", b"-9"))
+}
+_MAX_DECIMAL_BYTES = 128  # More digits than any id has. Printing an integer takes quadratic time.
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_CUT = "it is cut short"
+_TOO_LARGE = f"it has more than {MAX_RECORD_BYTES >> 20} MiB as JSON"
+
+
+class Transcoder:
+    """Rewrites values of one schema, given as `fastavro.parse_schema` returns it and its named types."""
+
+    def __init__(self, schema: Any, named: dict[str, Any]) -> None:
+        self._named = named
+        self._records: dict[str, _Step] = {}
+        self._root = self._step(schema)
+
+    def to_json(self, data: bytes, start: int) -> bytes:
+        """The JSON of `data[start:]`. Raises `ValueError` unless that is exactly one value."""
+        out = bytearray()
+        try:
+            end = self._root(data, start, out, 0)
+        except (IndexError, struct.error):
+            raise ValueError(_CUT) from None
+        except UnicodeDecodeError:
+            raise ValueError("a string is not UTF-8") from None
+        if end != len(data):
+            raise ValueError(f"{len(data) - end} bytes follow the value")
+        if len(out) > MAX_RECORD_BYTES:
+            raise ValueError(_TOO_LARGE)
+        return bytes(out)
+
+    def _step(self, schema: Any) -> _Step:
+        if isinstance(schema, list):
+            return _choice([self._step(branch) for branch in schema])
+        if isinstance(schema, str):
+            schema = self._named.get(schema) or {"type": schema}
+        match schema["type"]:
+            case "record" | "error":
+                return self._records.get(schema["name"]) or self._record(schema)
+            case "array":
+                return _blocks(b"[]", self._step(schema["items"]))
+            case "map":
+                return _blocks(b"{}", _entry(self._step(schema["values"])))
+            case "enum":
+                return _choice([_constant(encode(symbol)) for symbol in schema["symbols"]])
+            case "bytes" | "fixed":
+                return _binary(schema.get("size") if schema["type"] == "fixed" else None, _printer(schema))
+            case "int" | "long":
+                logical = schema.get("logicalType", "")
+                return _date if logical == "date" else _integer(_SECONDS.get(logical, b"%d"))
+            case kind:
+                return _SIMPLE[kind]
+
+    def _record(self, schema: dict[str, Any]) -> _Step:
+        fields: list[tuple[bytes, _Step]] = []
+
+        def record(data: bytes, at: int, out: bytearray, depth: int) -> int:
+            _check_limits(out, depth)
+            out += b"{"
+            for key, step in fields:
+                out += key
+                at = step(data, at, out, depth + 1)
+            out += b"}"
+            return at
+
+        self._records[schema["name"]] = record  # Before the fields, which may refer to it.
+        for field in schema["fields"]:
+            fields.append((b"," * bool(fields) + encode(field["name"]) + b":", self._step(field["type"])))
+        return record
+
+
+def _check_limits(out: bytearray, depth: int) -> None:
+    if depth >= MAX_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
+    if len(out) > MAX_RECORD_BYTES:
+        raise ValueError(_TOO_LARGE)
+
+
+def _long(data: bytes, at: int) -> tuple[int, int]:
+    """The zigzag varint at `at`, and its end."""
+    byte = data[at]
+    value, shift = byte & 0x7F, 7
+    while byte > 0x7F:
+        at += 1
+        byte = data[at]
+        if shift == 63 and byte > 1:
+            raise ValueError("an integer has more than 64 bits")
+        value |= (byte & 0x7F) << shift
+        shift += 7
+    return (value >> 1) ^ -(value & 1), at + 1
+
+
+def _constant(text: bytes) -> _Step:
+    def constant(data: bytes, at: int, out: bytearray, depth: int) -> int:
+        out += text
+        return at
+
+    return constant
+
+
+def _choice(branches: list[_Step]) -> _Step:
+    def choice(data: bytes, at: int, out: bytearray, depth: int) -> int:
+        index, at = _long(data, at)
+        if not 0 <= index < len(branches):
+            raise ValueError(f"a union or an enum has no choice {index}")
+        return branches[index](data, at, out, depth)
+
+    return choice
+
+
+def _blocks(brackets: bytes, item: _Step) -> _Step:
+    def blocks(data: bytes, at: int, out: bytearray, depth: int) -> int:
+        _check_limits(out, depth)
+        out.append(brackets[0])
+        comma = b""
+        count, at = _long(data, at)
+        while count:
+            if count < 0:  # Then the block's size in bytes follows.
+                count, at = -count, _long(data, at)[1]
+            if len(out) + 2 * count > MAX_RECORD_BYTES:
+                raise ValueError(_TOO_LARGE)
+            for _ in range(count):
+                out += comma
+                at, comma = item(data, at, out, depth + 1), b","
+                if len(out) > MAX_RECORD_BYTES:
+                    raise ValueError(_TOO_LARGE)
+            count, at = _long(data, at)
+        out.append(brackets[1])
+        return at
+
+    return blocks
+
+
+def _entry(value: _Step) -> _Step:
+    def entry(data: bytes, at: int, out: bytearray, depth: int) -> int:
+        at = _string(data, at, out, depth)
+        out += b":"
+        return value(data, at, out, depth)
+
+    return entry
+
+
+def _integer(template: bytes) -> _Step:
+    def integer(data: bytes, at: int, out: bytearray, depth: int) -> int:
+        value, at = _long(data, at)
+        out += template % value
+        return at
+
+    return integer
+
+
+def _date(data: bytes, at: int, out: bytearray, depth: int) -> int:
+    days, at = _long(data, at)
+    known = 1 <= _EPOCH + days <= datetime.date.max.toordinal()
+    out += encode(datetime.date.fromordinal(_EPOCH + days)) if known else _UNUSABLE
+    return at
+
+
+def _real(layout: struct.Struct) -> _Step:
+    def real(data: bytes, at: int, out: bytearray, depth: int) -> int:
+        (value,) = layout.unpack_from(data, at)
+        out += encode(value) if math.isfinite(value) else _UNUSABLE
+        return at + layout.size
+
+    return real
+
+
+def _boolean(data: bytes, at: int, out: bytearray, depth: int) -> int:
+    if data[at] > 1:
+        raise ValueError("a boolean is neither 0 nor 1")
+    out += b"true" if data[at] else b"false"
+    return at + 1
+
+
+def _binary(size: int | None, printer: Callable[[bytes], bytes]) -> _Step:
+    def binary(data: bytes, at: int, out: bytearray, depth: int) -> int:
+        length, at = _long(data, at) if size is None else (size, at)
+        if not 0 <= length <= len(data) - at:
+            raise ValueError(_CUT)
+        out += printer(data[at : at + length])
+        return at + length
+
+    return binary
+
+
+def _printer(schema: dict[str, Any]) -> Callable[[bytes], bytes]:
+    """How bytes are written: as a decimal, as a UUID, or else in base 64."""
+    logical = schema.get("logicalType")
+    if logical == "decimal":
+        template = b"%%de%d" % -schema["scale"] if schema.get("scale") else b"%d"
+        return lambda raw: (
+            template % int.from_bytes(raw, signed=True) if len(raw) <= _MAX_DECIMAL_BYTES else _UNUSABLE
+        )
+    if logical == "uuid" and schema["type"] == "fixed" and schema["size"] == 16:
+        return lambda raw: encode(uuid.UUID(bytes=raw))
+    return lambda raw: b'"%s"' % base64.b64encode(raw)
+
+
+_string = _binary(None, lambda raw: encode(raw.decode()))
+
+_SIMPLE = {
+    "null": _constant(b"null"),
+    "boolean": _boolean,
+    "float": _real(struct.Struct("<f")),
+    "double": _real(struct.Struct("<d")),
+    "string": _string,
+}

@@ -1,0 +1,1 @@
+"""Files with one edge on a line, in columns."""

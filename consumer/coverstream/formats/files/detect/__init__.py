@@ -1,0 +1,1 @@
+"""Guessing a file's layout from its head: the delimiter, the header and the columns."""

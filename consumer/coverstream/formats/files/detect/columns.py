@@ -1,0 +1,308 @@
+"""Decides which columns hold an event's parts: by the flags, then by their names, then by their values."""
+
+import itertools
+from dataclasses import dataclass, field
+
+from coverstream.formats.files.delimited.scan import MAX_COLUMNS
+from coverstream.formats.files.detect import names
+from coverstream.formats.files.detect.head import Head
+from coverstream.formats.files.options import BLANKS
+from coverstream.formats.files.problems import BadFile, shown
+from coverstream.formats.files.words import NO_OP, op_words
+from coverstream.formats.mapping import Mapping
+
+_MAX_LABELS = 8
+_KONECT_WEIGHTS = ("signed", "weighted")
+_ARROWS = {"-", "--", "->", "-->", "<->", "=>", "\u2192"}
+_SIGNS = {"+", "-", "up", "down"}
+
+
+@dataclass(slots=True)
+class Columns:
+    """Columns count from 0."""
+
+    of: dict[str, int]
+    """The column of u, of v, and of graph, op and time where the file has them."""
+    width: int = MAX_COLUMNS
+    watched: list[int] = field(default_factory=list)
+    """Unused columns in which a delete word would make the file ambiguous."""
+    labels: list[int] = field(default_factory=list)
+    """Unused columns of a few other words, in which only a plain word for a delete would."""
+    numbered: bool = False
+    """The ids in the head are numbers."""
+
+
+def choose_columns(head: Head, mapping: Mapping, keep_times: bool) -> Columns:
+    """Raises `BadFile`, naming the flag to pass, rather than choose between two readings."""
+    return _Chooser(head, mapping).choose(keep_times)
+
+
+class _Chooser:
+    def __init__(self, head: Head, mapping: Mapping) -> None:
+        self.head = head
+        self.mapping = mapping
+        self.names = head.header.names
+        self.rows = [row for row in head.rows if row.cells != self.names]
+        self.line = head.header.line or (self.rows[0].line if self.rows else 1)
+        self.widest = max((len(row.cells) for row in self.rows), default=0)
+        self.ops = op_words(mapping)
+        self.of: dict[str, int] = {}
+
+    def choose(self, keep_times: bool) -> Columns:
+        self._flags()
+        self._usual_names()
+        self._op()
+        if "u" not in self.of or "v" not in self.of:
+            self._endpoints()
+        self._check_downs()
+        if self.mapping.timed and "time" not in self.of:
+            raise BadFile(self.line, f"times are needed, but {self._layout()} names no time; pass --time")
+        columns = Columns(self.of, self._width(), *self._watched(), self._numbered())
+        if not (self.mapping.timed or keep_times):
+            self.of.pop("time", None)
+        return columns
+
+    def _values(self, column: int) -> list[str]:
+        return [value for row in self.rows if (value := row.cell(column))]
+
+    def _name(self, column: int) -> str | None:
+        return names.plain(self.names[column]) if column < len(self.names) else None
+
+    def _free(self) -> list[int]:
+        return [i for i in range(max(self.widest, len(self.names))) if i not in self.of.values()]
+
+    def _layout(self) -> str:
+        if self.names:
+            return "the header " + ", ".join(map(shown, self.names[:30]))
+        return shown(self.rows[0].text) if self.rows else "this format"
+
+    def _flags(self) -> None:
+        for role in ("u", "v", "graph", "op", "time"):
+            flag: str | None = getattr(self.mapping, role)
+            if flag is None or (role == "op" and flag == NO_OP):
+                continue
+            column = self._flagged(role, flag)
+            for other, taken in self.of.items():
+                if taken == column:
+                    raise BadFile(self.line, f"--{other} and --{role} both name column {column + 1}")
+            self.of[role] = column
+
+    def _flagged(self, role: str, flag: str) -> int:
+        if self.head.kind == "dimacs":
+            raise BadFile(
+                0, f"DIMACS and PACE files have fixed columns; leave out --{role}, or pass --format edges"
+            )
+        if flag.isdecimal():
+            width = max(self.widest, len(self.names))
+            if 1 <= int(flag[:18]) <= (MAX_COLUMNS if role == "op" and self._may_grow() else width):
+                return int(flag) - 1
+            raise BadFile(self.line, f"--{role} {flag} is not a column of {self._layout()}; use 1 to {width}")
+        found = [i for i, name in enumerate(self.names) if name == flag]
+        found = found or [
+            i for i, name in enumerate(self.names) if name and self._name(i) == names.plain(flag)
+        ]
+        if len(found) == 1:
+            return found[0]
+        problem = "names several columns" if found else "is not a column"
+        raise BadFile(
+            self.line, f"--{role} {shown(flag)} {problem} of {self._layout()}; give a number from 1"
+        )
+
+    def _may_grow(self) -> bool:
+        """In a list with no header, the first delete may bring the first op."""
+        return not self.names and self.mapping.op == str(self.widest + 1)
+
+    def _usual_names(self) -> None:
+        free = self._free()
+        unclaimed = [name if i in free else "?x" for i, name in enumerate(self.names)]
+        if "u" not in self.of and "v" not in self.of:
+            pairs = [p for p in names.endpoint_pairs(unclaimed) if not self._dated(p[0])]
+            if len(pairs) > 1:
+                raise self._unclear()
+            if pairs:
+                self.of["u"], self.of["v"] = pairs[0]
+        elif "u" not in self.of or "v" not in self.of:
+            role, usual = ("v", ("v", *names.TARGETS)) if "u" in self.of else ("u", ("u", *names.SOURCES))
+            self._claim(role, usual)
+        if len(self.names) > 2:
+            self._claim("graph", names.GRAPHS)
+            self._claim("time", names.TIMES)
+        if self.head.kind == "konect" and 3 in self._free():
+            self.of.setdefault("time", 3)
+
+    def _claim(self, role: str, usual: tuple[str, ...]) -> None:
+        free = [i for i in self._free() if i < len(self.names)]
+        if role in self.of or (found := names.find([self.names[i] for i in free], usual)) is None:
+            return
+        if sum(self._name(i) == self._name(free[found]) for i in free) > 1 and role != "time":
+            raise BadFile(self.line, f"{self._layout()} names two columns alike; pass --{role} with a number")
+        self.of[role] = free[found]
+
+    def _dated(self, column: int) -> bool:
+        values = self._values(column)
+        return bool(values) and all(map(names.is_date, values))
+
+    def _op(self) -> None:
+        if self.mapping.op is not None or max(self.widest, len(self.names)) < 3:
+            return
+        if self.head.kind == "konect" and self.head.weights == "dynamic":
+            self.of["op"] = 2
+        self._claim("op", names.OPS)
+        if "op" in self.of or self.head.kind != "table":
+            return
+        found = [column for column in self._free() if self._holds_ops(column)]
+        if len(found) > 1 and not self.names:  # An end may be a vertex that is called `up`.
+            found = [column for column in found if all(v.lower() in self.ops for v in self._values(column))]
+        if len(found) > 1:
+            listed = " and ".join(str(column + 1) for column in found)
+            raise BadFile(self.line, f"columns {listed} hold op words; pass --op with one, or --op {NO_OP}")
+        if found:
+            self.of["op"] = found[0]
+
+    def _holds_ops(self, column: int) -> bool:
+        values = [value.lower() for value in self._values(column)]
+        known = [value for value in values if value in self.ops]
+        name = self._name(column)
+        if not known or 2 * len(known) < len(values) or name in names.WEIGHTS:
+            return False
+        if len(known) < len(values) and not any(self.ops[value] < 0 for value in known) and name is not None:
+            return False
+        chosen = {word.lower() for word in self.mapping.insert_words + self.mapping.delete_words}
+        numbers = all(map(names.is_number, known))
+        if name in names.MAYBE_OPS:
+            return not numbers or name not in names.CATEGORIES
+        if numbers:
+            return len(known) == len(values) and chosen >= set(known) and (column > 1 or name is not None)
+        if set(known) == {"-"} and not chosen:  # A dash alone usually stands for no value.
+            return False
+        return name is None or bool(chosen) or not _SIGNS.issuperset(known)
+
+    def _check_downs(self) -> None:
+        """A `down` that follows no `up` may just as well list a failing link, which is an insert."""
+        op = self.of.get("op")
+        if op is None or self.mapping.op or self.mapping.delete_words or self._name(op) in names.OPS:
+            return
+        seen = set()
+        for row in self.rows:
+            edge = frozenset(row.cell(self.of[end]) for end in "uv")
+            if row.cell(op).lower() == "down" and edge not in seen:
+                raise BadFile(
+                    row.line or self.line,
+                    f"`down` in column {op + 1} follows no `up` of its edge; pass --op {op + 1} if it "
+                    f"deletes, --op {NO_OP} if every row is an edge, "
+                    "or --insert-words down --delete-words up",
+                )
+            seen.add(edge)
+
+    def _endpoints(self) -> None:
+        free = self._free()
+        if len(free) > 2 and not self.names and {row.cell(free[1]) for row in self.rows} <= _ARROWS:
+            del free[1]
+        missing = [role for role in "uv" if role not in self.of]
+        if self.head.kind == "dimacs" or not (self.rows or self.names):
+            free = [0, 1]
+        elif self.names and len(free) > len(missing):
+            free = [
+                i for i in free if self._name(i) not in (*names.WEIGHTS, *names.TIMES, *names.ROW_NUMBERS)
+            ]
+            free = [i for i in free if self._name(i) is not None]
+            if len(free) != len(missing):
+                raise self._unclear()
+        elif (
+            len(free) > len(missing)
+            and self.head.kind == "table"
+            and (len(missing) == 1 or not self._first_two_are_ends(free))
+        ):
+            raise self._unclear()
+        if len(free) < len(missing):
+            advice = "pass --delimiter" if self.widest < 2 else "pass --u and --v"
+            raise BadFile(self.line, f"{self._layout()} has no two columns for the ends of an edge; {advice}")
+        if self.names and any(self._name(i) in names.NEVER_ENDS for i in free):
+            raise self._unclear()
+        self.of.update(zip(missing, free, strict=False))
+
+    def _first_two_are_ends(self, free: list[int]) -> bool:
+        """False where a column looks like a time, a tag, an op or a graph, or the rows like a matrix."""
+        first, second, third = (self._values(column) for column in free[:3])
+        if not first or not second or self._dated(free[0]) or self._dated(free[1]):
+            return False
+        share = [sum(map(str.isdecimal, values)) / len(values) for values in (first, second)]
+        if abs(share[0] - share[1]) > 0.9 or all(names.is_number(v) and not v.isdecimal() for v in first):
+            return False
+        if (set(first) <= {"1", "+1", "-1"} and "-1" in first) or self._is_matrix():
+            return False
+        a, b, c = set(first), set(second), set(third)
+        if not any(map(names.is_number, b | c)):
+            if b.isdisjoint(a | c) and (not a.isdisjoint(c) or (len(b) == 1 and len(c) > 1)):
+                return False  # As in `alice likes bob`.
+            return not a.isdisjoint(b | c) or b.isdisjoint(c)
+        if min(share) < 1 or not c or not all(value.isdecimal() and len(value) < 20 for value in a | b | c):
+            return True
+        in_order = all(int(x) <= int(y) for x, y in itertools.pairwise(first))
+        low, high = min(map(int, a)), max(map(int, b | c))
+        if low > high and (low >= 10**9 > high or (in_order and len(first) > 2 and not b.isdisjoint(c))):
+            return False
+        alike = _overlap(b, c)
+        return not (
+            len(first) >= 20 and in_order and alike > 0.4 and alike > 2 * _overlap(a, b) and len(c) > 5
+        )
+
+    def _is_matrix(self) -> bool:
+        square = len(self.rows) == self.widest or self.widest > 8
+        return square and self.widest > 2 and all(set(row.cells) <= {"0", "1"} for row in self.rows)
+
+    def _unclear(self) -> BadFile:
+        return BadFile(
+            self.line,
+            f"cannot tell which columns of {self._layout()} are the ends of an edge; "
+            "pass --u and --v, each a name or a column number from 1",
+        )
+
+    def _width(self) -> int:
+        """A row with more cells than this may have slipped, or may be an adjacency list."""
+        flags = (self.mapping.u, self.mapping.v)
+        if self.head.kind == "dimacs" or all(flag and flag.isdecimal() for flag in flags):
+            return MAX_COLUMNS
+        if self.head.kind != "table":
+            return 4
+        if self.names and not self.head.header.in_comment:
+            return len(self.names)
+        mark = self.head.dialect.delimiter
+        if mark != BLANKS and len({row.text.count(mark) for row in self.rows}) == 1:
+            return max(self.widest, self.rows[0].text.count(mark) + 1)
+        used = max(self.of.values()) + 1
+        narrow = max(used, min((len(row.cells) for row in self.rows if len(row.cells) > 1), default=2))
+        ids = self._values(self.of["u"])
+        numbered = 2 * sum(map(str.isdecimal, ids)) >= len(ids)
+        for column in range(narrow, self.widest):
+            if any(v.isdecimal() if numbered else not names.is_number(v) for v in self._values(column)):
+                return max(narrow, len(self.names))
+        return max(narrow, self.widest)
+
+    def _watched(self) -> tuple[list[int], list[int]]:
+        """The unused columns that hold op words or nothing so far, and those that hold a few labels."""
+        declared = self.head.kind == "dimacs" or self.head.weights.endswith(_KONECT_WEIGHTS)
+        if self.mapping.op is not None or "op" in self.of or declared:
+            return [], []
+        free = self._free()
+        values = {i: {v.lower() for v in self._values(i)} for i in free if self._name(i) not in names.WEIGHTS}
+        watched = [i for i, words in values.items() if words <= self.ops.keys()]
+        labels = [
+            i
+            for i, words in values.items()
+            if i not in watched and len(words) <= _MAX_LABELS and not all(map(names.is_number, words))
+        ]
+        beyond = range(max(*free, *self.of.values()) + 1, MAX_COLUMNS)
+        return [*watched, *beyond], labels
+
+    def _numbered(self) -> bool:
+        ids = self._values(self.of["u"]) + self._values(self.of["v"])
+        words = [value for value in ids if not value.isdecimal()]
+        usual = (*names.NOT_IDS, *names.SOURCES, *names.TARGETS)
+        return (
+            2 * len(words) < len(ids) and sum(word.lower() not in usual for word in words) <= len(ids) // 50
+        )
+
+
+def _overlap(one: set[str], other: set[str]) -> float:
+    return len(one & other) / len(one | other)

@@ -1,0 +1,1 @@
+"""Files of JSON: lines, arrays and node-link graphs."""

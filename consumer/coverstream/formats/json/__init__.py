@@ -1,0 +1,1 @@
+"""Kafka records of JSON, read by compiled code. `records.py` is the way in."""

@@ -1,0 +1,89 @@
+"""Why a record is refused: the numbers that the compiled parser returns, and their words.
+
+A fault is one of these numbers. Where it concerns a field, the field's slot is added above `SLOT_SHIFT`.
+"""
+
+from coverstream.formats.times import TIME_FORMS
+from coverstream.model.ids import MAX_ID_BYTES
+
+MAX_RECORD_BYTES = 16 * 2**20
+MAX_DEPTH = 32
+MAX_RECORD_WORDS = 2**24
+"""Every event holds a copy of its graph's name, so a record's bytes alone would not bound its memory well.
+
+A record has under 2**22 events, so this stops none whose graph's name has at most 15 bytes.
+"""
+
+SLOT_SHIFT = 8
+
+(
+    FULL,
+    EMPTY,
+    SYNTAX,
+    CUT,
+    TRAILING,
+    BAD_UTF8,
+    LONE_SURROGATE,
+    TOO_LARGE,
+    TOO_MANY_EVENTS,
+    TOO_DEEP,
+    NOT_AN_OBJECT,
+    REPEATED_KEY,
+    MISSING_FIELD,
+    WRONG_TYPE,
+    EMPTY_ID,
+    LONG_ID,
+    BAD_KEY,
+    UNKNOWN_OP,
+    BAD_TIME,
+    UNEQUAL_COLUMNS,
+    DELETE_REFUSED,
+    NOT_A_CHANGE,
+    NO_OLD_ROW,
+    TRUNCATE,
+) = range(1, 25)
+"""`FULL` is no refusal: the output needs more room."""
+
+WORDING = {
+    EMPTY: ("empty_record", "the record is empty; send a JSON event, or a null value as a tombstone"),
+    SYNTAX: ("invalid_json", "the JSON is broken at byte {offset}, near {excerpt}; send strict JSON"),
+    CUT: ("invalid_json", "the JSON is cut short; send each value whole, in one record"),
+    TRAILING: (
+        "invalid_json",
+        "more follows the JSON value at byte {offset}; send one value a record, or an array of events",
+    ),
+    BAD_UTF8: ("invalid_utf8", "the text is not UTF-8 at byte {offset}; encode records as UTF-8"),
+    LONE_SURROGATE: ("invalid_utf8", "{field} holds half of a surrogate pair; escape both halves"),
+    TOO_LARGE: ("too_large", f"the record has more than {MAX_RECORD_BYTES >> 20} MiB; split the batch"),
+    TOO_MANY_EVENTS: (
+        "too_large",
+        f"the ids pass {MAX_RECORD_WORDS >> 17} MiB with the graph's name counted for each event; "
+        "split the batch",
+    ),
+    TOO_DEEP: ("too_deep", f"the JSON is nested more than {MAX_DEPTH} deep at byte {{offset}}; flatten it"),
+    NOT_AN_OBJECT: ("not_an_event", "found {kind} in place of an event; send an object or an array of them"),
+    REPEATED_KEY: ("repeated_key", "{field} is given twice, which is ambiguous; give it once"),
+    MISSING_FIELD: ("missing_field", "{field} is missing; add it, or name the field that holds this vertex"),
+    WRONG_TYPE: ("invalid_id", "{field} is {kind}; use text or an integer"),
+    EMPTY_ID: ("invalid_id", "{field} is empty; use at least one character"),
+    LONG_ID: ("id_too_long", f"{{field}} has more than {MAX_ID_BYTES} bytes of UTF-8; shorten or hash it"),
+    BAD_KEY: (
+        "invalid_key",
+        f"the record's key cannot name a graph; give it 1 to {MAX_ID_BYTES} bytes of UTF-8",
+    ),
+    UNKNOWN_OP: ("unknown_op", "{field} is {value}, which is no known op; use one of {words}"),
+    BAD_TIME: ("invalid_time", f"{{field}} is {{value}}, which is not a time; use {TIME_FORMS}"),
+    UNEQUAL_COLUMNS: ("unequal_columns", "{field} does not line up with {u}; use arrays of equal length"),
+    DELETE_REFUSED: ("delete_refused", "{refuse_deletes}"),
+    NOT_A_CHANGE: (
+        "missing_field",
+        "{field} is missing, so this is no Debezium change event; send whole envelopes, not flat rows",
+    ),
+    NO_OLD_ROW: (
+        "missing_old_row",
+        "{field} has no value, so the edge to delete is unknown; make the database log whole rows "
+        "(PostgreSQL: ALTER TABLE ... REPLICA IDENTITY FULL; MySQL: binlog_row_image=FULL)",
+    ),
+    TRUNCATE: ("truncate", "a truncate does not list the edges that it removes; delete the rows instead"),
+}
+"""Each fault's public reason, and the template of its detail."""

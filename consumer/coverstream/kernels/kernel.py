@@ -1,0 +1,257 @@
+"""The kernel: what engines produce and solvers consume.
+
+A kernel is a set of forced vertices and the edges that touch none of them, or else a proof that no solution
+of size k exists. A set of at most k vertices solves the graph exactly when it holds the forced vertices and
+solves those edges. So the union of the kernels of any parts of a graph is a kernel of the whole.
+
+It is one array of words, which is also its stored form:
+
+    state, words for each id, vertices, forced vertices, edges, size of a maximal matching
+    the padded ids, forced ones in front
+    the edges, each as two 32-bit indexes into the ids
+"""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+import numpy as np
+
+from coverstream.model.ids import Bytes, Words
+from coverstream.native.jit import compiled, helper, hot, inlined
+from coverstream.sketches.arithmetic import hash_id, mix
+from coverstream.sketches.rows import COUNT, KEY, order_ends
+from coverstream.sketches.table import fill, find, new_table
+from coverstream.support import memory
+
+_STATE, _WIDTH, _VERTICES, _FORCED, _EDGES, _MATCHING, _HEADER = range(7)
+
+FORCED_COUNT = 2**62
+"""In rows of edges, a self-loop with this count stands for a forced vertex and the edges it covers."""
+
+
+class State(IntEnum):
+    """What a kernel says. In a union the highest state wins. The names are the results' `reason`."""
+
+    EXACT = 0
+    # Some edges are missing, so it can still prove a no, but never a yes.
+    UNDECODED = 1
+    MAX_VERTICES = 2
+    # No solution exists.
+    EDGE_BOUND = 3
+    FORCED = 4
+    MATCHING = 5
+
+
+_STATES = tuple(State)
+_EDGE_BOUND, _TOO_MANY_FORCED, _DISJOINT = int(State.EDGE_BOUND), int(State.FORCED), int(State.MATCHING)
+
+
+class Kernel:
+    __slots__ = ("words",)
+
+    def __init__(self, words: Words) -> None:
+        self.words = words
+
+    @classmethod
+    def of(cls, edges: Words, k: int, cover: bool, state: int = 0) -> "Kernel":
+        """Reduce rows of edges, for Vertex Cover or else for Feedback Vertex Set. Repeats are one edge."""
+        kept = min(len(edges), (2 * k + 3) * (k + 2)) if cover else len(edges)
+        memory.expect(32 * kept * edges.shape[1])
+        return cls(_reduce(edges, kept, k, cover, int(state)))
+
+    @classmethod
+    def union(cls, parts: Iterable[bytes], k: int, cover: bool) -> "Kernel":
+        """The kernel of the union of graphs, from the bytes of their kernels."""
+        words = np.frombuffer(bytearray().join(parts), np.int64)
+        edges, state = _expand(words)
+        return cls.of(edges, k, cover, state)
+
+    @property
+    def state(self) -> State:
+        return _STATES[self.words.item(_STATE)]
+
+    @property
+    def is_no(self) -> bool:
+        return self.words.item(_STATE) >= _EDGE_BOUND
+
+    @property
+    def matching_size(self) -> int:
+        return self.words.item(_MATCHING)
+
+    @property
+    def edge_count(self) -> int:
+        return self.words.item(_EDGES)
+
+    def unpack(self) -> tuple[Words, int, Words]:
+        """The ids, how many of them are forced, and the edges as pairs of indexes. With a no, its witness."""
+        _, width, vertices, forced, _, _ = self.words[:_HEADER].tolist()
+        end = _HEADER + vertices * width
+        pairs = self.words[end:].view(np.int32).reshape(-1, 2).astype(np.int64)
+        return self.words[_HEADER:end].reshape(vertices, width), forced, pairs
+
+    def rows(self) -> Words:
+        """Rows of edges with the same kernel."""
+        return _expand(self.words)[0]
+
+
+@inlined
+def _length(words: Words, at: int) -> int:
+    return int(_HEADER + words[at + _VERTICES] * words[at + _WIDTH] + words[at + _EDGES])
+
+
+@compiled
+def _expand(words: Words) -> tuple[Words, int]:
+    """The rows and the highest state of kernels that lie back to back."""
+    at, state, width, total = 0, 0, 1, 0
+    while at < len(words):
+        state, width = max(state, words[at + _STATE]), max(width, words[at + _WIDTH])
+        total += words[at + _FORCED] + words[at + _EDGES]
+        at += _length(words, at)
+    edges = np.zeros((total, KEY + 2 * width), np.int64)
+    row = 0
+    for witnesses in (True, False):  # A witness goes in front, where the greedy matching finds it whole.
+        at = 0
+        while at < len(words):
+            own, forced, end = words[at + _WIDTH], words[at + _FORCED], at + _length(words, at)
+            if (words[at + _STATE] == _DISJOINT) == witnesses:
+                for i in range(forced + words[at + _EDGES]):
+                    pair = i << 32 | i if i < forced else words[end - words[at + _EDGES] + i - forced]
+                    edges[row, COUNT] = FORCED_COUNT if i < forced else 1
+                    for j in range(own):
+                        edges[row, KEY + j] = words[at + _HEADER + (pair >> 32) * own + j]
+                        edges[row, KEY + width + j] = words[at + _HEADER + (pair & 0xFFFFFFFF) * own + j]
+                    order_ends(edges, row)
+                    row += 1
+            at = end
+    return edges, state
+
+
+# While reducing, a vertex is known by its row in a table of ids, whose count is its degree plus one.
+_MATCHED, _TAKEN = 1, 2
+
+
+@inlined
+def _is_new(seen: Words, pair: int) -> bool:
+    slot = mix(pair) & (len(seen) - 1)
+    while seen[slot] and seen[slot] != pair:
+        slot = (slot + 1) & (len(seen) - 1)
+    new = not seen[slot]
+    seen[slot] = pair
+    return new
+
+
+@hot
+def _scan(
+    edges: Words, k: int, cover: bool, ids: Words, marks: Bytes, seen: Words, pairs: Words, matching: Words
+) -> tuple[int, int, int]:
+    """The paper's one-pass algorithm: grow a maximal matching, and keep k + 1 distinct edges at a vertex.
+
+    Returns how many edges were kept, matched and forced. It stops as soon as one of the last two passes k.
+    """
+    width = ids.shape[1] - KEY
+    kept = matched = forced = 0
+    for i in range(len(edges)):
+        if edges[i, COUNT] <= 0:
+            continue
+        hash_u, hash_v = hash_id(0, edges, i, KEY, width), hash_id(0, edges, i, KEY + width, width)
+        u = find(ids, 0, len(ids), hash_u, edges, i, KEY)
+        v = find(ids, 0, len(ids), hash_v, edges, i, KEY + width)
+        if (marks[u] | marks[v]) & _TAKEN:
+            continue
+        fill(ids, u, max(ids[u, COUNT], 1), hash_u, edges, i, KEY)
+        if u == v:  # Two new ids may have been given the same empty row.
+            v = find(ids, 0, len(ids), hash_v, edges, i, KEY + width)
+        fill(ids, v, max(ids[v, COUNT], 1), hash_v, edges, i, KEY + width)
+        pair = min(u, v) << 32 | max(u, v)
+        if u == v:
+            marks[u] |= _TAKEN
+            forced += 1
+        elif _is_new(seen, pair):
+            pairs[kept] = pair
+            kept += 1
+            if cover and not marks[u] | marks[v]:
+                marks[u] = marks[v] = _MATCHED
+                matching[matched] = pair
+                matched += 1
+            for end in (u, v):
+                ids[end, COUNT] += 1
+                if cover and ids[end, COUNT] > k + 1:
+                    marks[end] |= _TAKEN
+                    forced += 1
+        if max(matched, forced) > k:
+            break
+    return kept, matched, forced
+
+
+@hot
+def _force(k: int, cover: bool, ids: Words, marks: Bytes, pairs: Words, forced: int) -> tuple[int, int]:
+    """Buss's rule: force each vertex with more neighbours than the rest of the budget, and drop its edges."""
+    kept, before = len(pairs), -1
+    while before < forced <= k:
+        before, old, kept = forced, kept, 0
+        for i in range(old):
+            u, v = pairs[i] >> 32, pairs[i] & 0xFFFFFFFF
+            if (marks[u] | marks[v]) & _TAKEN:
+                ids[u, COUNT] -= 1
+                ids[v, COUNT] -= 1
+            else:
+                pairs[kept] = pairs[i]
+                kept += 1
+        for i in range(kept if cover else 0):
+            for end in (pairs[i] >> 32, pairs[i] & 0xFFFFFFFF):
+                if ids[end, COUNT] - 1 > k - before and not marks[end] & _TAKEN:
+                    marks[end] |= _TAKEN
+                    forced += 1
+    return kept, forced
+
+
+@helper
+def _write(state: int, ids: Words, marks: Bytes, pairs: Words, forced: int, matched: int) -> Words:
+    width = ids.shape[1] - KEY
+    labels = np.zeros(len(ids), np.int32)  # Each is an index plus one.
+    order, vertices = np.empty(forced + 2 * len(pairs) + 1, np.int64), 0
+    for at in range(len(ids) if forced else 0):
+        if marks[at] & _TAKEN:
+            order[vertices] = at
+            vertices += 1
+    for pair in pairs:
+        for end in (pair >> 32, pair & 0xFFFFFFFF):
+            order[vertices] = end
+            vertices += labels[end] == 0
+            labels[end] = labels[end] or vertices
+    words = np.empty(_HEADER + vertices * width + len(pairs), np.int64)
+    words[_STATE], words[_WIDTH], words[_VERTICES] = state, width, vertices
+    words[_FORCED], words[_EDGES], words[_MATCHING] = forced, len(pairs), matched
+    for i in range(vertices):
+        for j in range(width):
+            words[_HEADER + i * width + j] = ids[order[i], KEY + j]
+    for i in range(len(pairs)):
+        u, v = labels[pairs[i] >> 32] - 1, labels[pairs[i] & 0xFFFFFFFF] - 1
+        words[_HEADER + vertices * width + i] = u << 32 | v
+    return words
+
+
+@compiled
+def _reduce(edges: Words, most_kept: int, k: int, cover: bool, state: int) -> Words:
+    present = 0
+    for i in range(len(edges)):
+        present += edges[i, COUNT] > 0
+        if present == most_kept:
+            break
+    ids = new_table(3 * present // 2 + 1, (edges.shape[1] - KEY) >> 1)  # Two ends each fill two thirds.
+    marks, seen = np.zeros(len(ids), np.uint8), np.zeros(len(ids) // 2, np.int64)
+    pairs, matching = np.empty(present, np.int64), np.empty(min(present, k + 1), np.int64)
+    kept, matched, forced = _scan(edges, k, cover, ids, marks, seen, pairs, matching)
+    if matched > k:
+        return _write(_DISJOINT, ids, marks, matching, 0, matched)
+    kept, forced = _force(k, cover, ids, marks, pairs[:kept], forced)
+    vertices = 0
+    for at in range(0 if cover else len(ids)):
+        vertices += ids[at, COUNT] > 1
+    if forced > k:
+        state = max(state, _TOO_MANY_FORCED)
+    elif kept > ((k - forced) ** 2 if cover else (k - forced + 1) * vertices):
+        state = max(state, _EDGE_BOUND)
+    if state >= _EDGE_BOUND:
+        kept = forced = 0
+    return _write(state, ids, marks, pairs[:kept], forced, matched)

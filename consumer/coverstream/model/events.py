@@ -1,0 +1,87 @@
+"""A batch of edge events: what every reader produces."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverstream.errors import InputError
+from coverstream.model.ids import MAX_ID_BYTES, MAX_ID_WORDS, TEXT_MARK, Bytes, Words, pack, to_text
+from coverstream.native.jit import compiled
+
+DEFAULT_GRAPH = "default"
+DEFAULT_GRAPH_WORD = int.from_bytes(DEFAULT_GRAPH.encode(), "little") | TEXT_MARK
+"""That name as `pack` writes it: its seven bytes fill one word."""
+EVENT_WORDS = 3 * MAX_ID_WORDS
+"""The room that a reader leaves in `words` before it reads an event."""
+
+Event = tuple[str, str, str, int, float]
+"""One event as plain values: graph, u, v, +1 or -1, and Unix seconds or NaN."""
+
+
+@dataclass(frozen=True, slots=True)
+class Events:
+    """Events in stream order. Ids are not padded here, so one long id costs only its own length."""
+
+    words: Words
+    """Packed ids, back to back: the graph, u and v of one event, then those of the next."""
+    starts: Words
+    """3n + 1 indexes into `words`. Id j of event i is `words[starts[3*i + j] : starts[3*i + j + 1]]`."""
+    deltas: NDArray[np.int8]
+    """+1 for an insert and -1 for a delete."""
+    times: NDArray[np.float64]
+    """Unix seconds, or NaN where the event has no time or its reader was not asked for times."""
+
+    @classmethod
+    def of(cls, events: Iterable[Event]) -> "Events":
+        """Pack plain events. Raises `InputError` for an empty or overlong id."""
+        listed = list(events)
+        texts = [text.encode() for event in listed for text in event[:3]]
+        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+        if texts and not 0 < lengths.min() <= lengths.max() <= MAX_ID_BYTES:
+            raise InputError(f"an id or a graph's name must have 1 to {MAX_ID_BYTES} bytes of UTF-8")
+        words, starts = _pack_all(np.frombuffer(b"".join(texts), np.uint8), lengths)
+        deltas = np.array([event[3] for event in listed], np.int8)
+        return cls(words, starts, deltas, np.array([event[4] for event in listed], np.float64))
+
+    def __len__(self) -> int:
+        return len(self.deltas)
+
+    def __getitem__(self, span: slice) -> "Events":
+        """A run of consecutive events, sharing this batch's memory."""
+        start, stop, _ = span.indices(len(self))
+        return Events(self.words, self.starts[3 * start : 3 * stop + 1], self.deltas[span], self.times[span])
+
+    def __iter__(self) -> Iterator[Event]:
+        graphs, us, vs = (self.texts(field) for field in range(3))
+        return zip(graphs, us, vs, self.deltas.tolist(), self.times.tolist(), strict=True)
+
+    def texts(self, field: int) -> list[str]:
+        """Each event's graph (field 0), u (1) or v (2)."""
+        return to_text(padded(self.words, self.starts, np.arange(field, 3 * len(self), 3)))
+
+
+@compiled
+def _pack_all(data: Bytes, lengths: Words) -> tuple[Words, Words]:
+    words = np.empty(len(data) // 8 + len(lengths), np.int64)
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    start = 0
+    for i in range(len(lengths)):
+        starts[i + 1] = pack(data, start, start + lengths[i], words, starts[i])
+        start += lengths[i]
+    return words, starts
+
+
+@compiled
+def padded(words: Words, starts: Words, chosen: Words) -> Words:
+    """The chosen ids as the rows of a matrix."""
+    width = 1
+    for j in chosen:
+        width = max(width, starts[j + 1] - starts[j])
+    ids = np.zeros((len(chosen), width), np.int64)
+    for i in range(len(chosen)):
+        start = starts[chosen[i]]
+        for w in range(starts[chosen[i] + 1] - start):
+            ids[i, w] = words[start + w]
+    return ids

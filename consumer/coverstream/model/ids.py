@@ -1,0 +1,99 @@
+"""Ids as 64-bit words, so that a sketch's cells can carry the id itself.
+
+The decimal text of an integer from 0 to 2**63 - 1 is one word: that integer. Any other text is its UTF-8,
+little-endian, with 7 bytes in the first word under a top byte of 0x80, and 8 bytes in each later word. A NUL
+is stored as 0xFE, which UTF-8 never uses. So zero words can pad an id to any width without changing it, and
+every word, read as unsigned, is below the sketches' prime.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverstream.native.jit import compiled, hot, inlined
+
+Words = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
+
+MAX_ID_BYTES = 256
+MAX_ID_WORDS = MAX_ID_BYTES // 8 + 1
+TEXT_MARK = -(2**63)
+
+_NUL = 0xFE
+_SEPARATOR = 0xFF
+_LARGEST = 2**63 - 1
+
+
+@inlined
+def byte_at(data: Bytes, at: int) -> int:
+    """`data[at]`. The unsigned index spares numba's handling of negative ones."""
+    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
+
+
+@inlined
+def _integer(data: Bytes, start: int, end: int) -> int:
+    """The integer whose usual decimal text is `data[start:end]`, or -1."""
+    if end == start or end - start > 19 or (data[start] == 48 and end - start > 1):
+        return -1
+    value = 0
+    for i in range(start, end):
+        digit = int(np.int64(data[i])) - 48
+        if digit < 0 or digit > 9 or (i - start == 18 and value > (_LARGEST - digit) // 10):
+            return -1
+        value = value * 10 + digit
+    return value
+
+
+@hot
+def pack(data: Bytes, start: int, end: int, out: Words, at: int) -> int:
+    """Write the id whose UTF-8 is `data[start:end]` at `out[at:]`, and return the index after it.
+
+    The caller has checked the text, and left room for `(end - start) // 8 + 1` words.
+    """
+    word = _integer(data, start, end)
+    if word < 0:
+        word, shift, room = TEXT_MARK, 0, 56
+        for i in range(start, end):
+            if shift == room:
+                out[at] = word
+                at += 1
+                word, shift, room = 0, 0, 64
+            byte = int(np.int64(data[i]))
+            word |= (byte if byte else _NUL) << shift
+            shift += 8
+    out[at] = word
+    return at + 1
+
+
+@compiled
+def _unpack(ids: Words) -> Bytes:
+    out = np.empty(ids.shape[0] * (8 * ids.shape[1] + 13), np.uint8)
+    at = 0
+    for i in range(ids.shape[0]):
+        value = ids[i, 0]
+        if value >= 0:
+            digits, rest = 1, value // 10
+            while rest:
+                digits, rest = digits + 1, rest // 10
+            for place in range(digits):
+                out[at + digits - 1 - place] = 48 + value % 10
+                value //= 10
+            at += digits
+        else:
+            for place in range(8 * ids.shape[1]):
+                byte = (ids[i, place >> 3] >> (8 * (place & 7))) & 0xFF
+                if byte and place != 7:
+                    out[at] = 0 if byte == _NUL else byte
+                    at += 1
+        out[at] = _SEPARATOR
+        at += 1
+    return out[:at]
+
+
+def to_utf8(ids: Words) -> list[bytes]:
+    """The UTF-8 of each row of a matrix of padded ids."""
+    return _unpack(np.array(ids, order="C")).tobytes().split(b"\xff")[:-1]
+
+
+def to_text(ids: Words) -> list[str]:
+    """The text of each row of a matrix of padded ids."""
+    return list(map(bytes.decode, to_utf8(ids)))

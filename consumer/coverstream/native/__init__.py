@@ -1,0 +1,1 @@
+"""Compiling to machine code: the decorators, their cache, and single machine operations."""

@@ -1,0 +1,108 @@
+"""Machine operations for compiled code: sets of bits, random numbers, and letting go of the GIL."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
+
+from coverstream.native.jit import inlined
+from coverstream.solvers.search import Ints
+
+# Below about a millisecond of work, winning the GIL back can cost more than the work.
+_LONG_WORK = 1_000_000
+
+
+def _popcount(_: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
+def _save_thread(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ptrtoint(context.get_python_api(builder).save_thread(), ir.IntType(64))
+
+    return types.int64(), emit
+
+
+def _restore_thread(_: Any, thread: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        api = context.get_python_api(builder)
+        api.restore_thread(builder.inttoptr(values[0], api.voidptr))
+        return context.get_dummy_value()
+
+    return types.void(types.int64), emit
+
+
+popcount = intrinsic(_popcount)
+_release, _acquire = intrinsic(_save_thread), intrinsic(_restore_thread)
+
+
+@inlined
+def unlock(work: int) -> int:
+    """Let other threads run if the work is long. Until `relock`, the caller must not allocate or raise.
+
+    This spares compiling each search twice, with and without the GIL.
+    """
+    return int(_release()) if work >= _LONG_WORK else 0
+
+
+@inlined
+def relock(thread: int) -> None:
+    """Undo `unlock`, given what it returned."""
+    if thread:
+        _acquire(thread)
+
+
+@inlined
+def draw(state: Ints, below: int) -> int:
+    """A pseudo-random number under `below`, at most 2**31, from the generator in `state[0]`."""
+    state[0] = state[0] * 6364136223846793005 + 1442695040888963407
+    return int((state[0] >> 33 & 0x7FFFFFFF) * below >> 31)
+
+
+@inlined
+def has(bits: Ints, v: int) -> bool:
+    return bool(bits[v >> 6] >> (v & 63) & 1)
+
+
+@inlined
+def add(bits: Ints, v: int) -> None:
+    bits[v >> 6] |= 1 << (v & 63)
+
+
+@inlined
+def discard(bits: Ints, v: int) -> None:
+    bits[v >> 6] &= ~(1 << (v & 63))
+
+
+@inlined
+def intersect(out: Ints, a: Ints, b: Ints) -> None:
+    for i in range(len(out)):
+        out[i] = a[i] & b[i]
+
+
+@inlined
+def subtract(out: Ints, a: Ints, b: Ints) -> None:
+    for i in range(len(out)):
+        out[i] = a[i] & ~b[i]
+
+
+@inlined
+def count_common(a: Ints, b: Ints) -> int:
+    count = 0
+    for i in range(len(a)):
+        count += popcount(a[i] & b[i])
+    return count
+
+
+@inlined
+def list_common(a: Ints, b: Ints, out: Ints, end: int) -> int:
+    """Append the members of both sets to `out[:end]`, and return the new end."""
+    for i in range(len(a)):
+        word = a[i] & b[i]
+        while word:
+            out[end] = 64 * i + trailing_zeros(word)
+            end += 1
+            word &= word - 1
+    return end

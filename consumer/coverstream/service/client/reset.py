@@ -1,0 +1,34 @@
+"""Forgetting a group's state."""
+
+import time
+
+from confluent_kafka import KafkaError
+
+from coverstream.config.settings import Settings
+from coverstream.errors import BrokerError
+from coverstream.service.kafka.cluster import PATIENCE, Cluster
+
+
+def check_not_live(cluster: Cluster, settings: Settings) -> None:
+    groups = [settings.group_id, settings.solve_group_id]
+    for name, future in cluster.admin.describe_consumer_groups(groups, request_timeout=PATIENCE).items():
+        group = cluster.wait(future, name, KafkaError.GROUP_ID_NOT_FOUND)
+        if group and group.members:
+            raise BrokerError(
+                f"the group {name!r} is live, with {len(group.members)} member(s). Stop them and retry; "
+                "one that was killed leaves after its session timeout"
+            )
+
+
+def reset(cluster: Cluster, settings: Settings) -> None:
+    """Delete both consumer groups, then the state and kernels topics. Results and dead letters stay."""
+    groups = [settings.group_id, settings.solve_group_id]
+    # The broker refuses to delete a live group, which also catches a member that has only just joined.
+    for name, future in cluster.admin.delete_consumer_groups(groups, request_timeout=PATIENCE).items():
+        cluster.wait(future, name, KafkaError.GROUP_ID_NOT_FOUND)
+    topics = [settings.state_topic, settings.kernels_topic]
+    for name, future in cluster.admin.delete_topics(topics, operation_timeout=20, request_timeout=30).items():
+        cluster.wait(future, name, KafkaError.UNKNOWN_TOPIC_OR_PART)
+    deadline = time.monotonic() + settings.connect_timeout
+    while any(map(cluster.describe, topics)) and time.monotonic() < deadline:
+        time.sleep(0.1)

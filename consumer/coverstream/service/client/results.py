@@ -1,0 +1,42 @@
+"""Reading the output topic."""
+
+import logging
+from collections.abc import Iterator
+
+from confluent_kafka import OFFSET_BEGINNING, TopicPartition
+
+from coverstream.config.settings import Settings
+from coverstream.errors import BrokerError
+from coverstream.result import Result
+from coverstream.service.kafka import clients
+from coverstream.service.kafka.reading import runs
+from coverstream.support import logs
+
+log = logging.getLogger(__name__)
+
+
+class ResultReader:
+    """Committed results, from the start of the topic. Joins no group."""
+
+    def __init__(self, settings: Settings, partitions: int) -> None:
+        self._topic, self._group = settings.output_topic, f"{settings.group_id}.show"
+        self._consumer = clients.consumer(settings, self._group, member=False)
+        self._consumer.assign([TopicPartition(self._topic, p, OFFSET_BEGINNING) for p in range(partitions)])
+        self.positions = dict.fromkeys(range(partitions), 0)
+        self._throttle = logs.Throttle()
+
+    def poll(self, seconds: float = 0.05) -> Iterator[Result]:
+        for run in runs(self._consumer.consume(1000, seconds), self._topic, self._group):
+            if run.out_of_range:
+                raise BrokerError(f"records of {self._topic!r} were deleted while they were being read")
+            self.positions[run.partition] = run.position
+            for message in run.messages:
+                try:
+                    if value := message.value():
+                        yield Result.from_json(value)
+                except ValueError as error:
+                    if self._throttle.allows():
+                        log.warning("%r holds a record that is no result: %s", self._topic, error)
+
+    def close(self) -> None:
+        self._consumer.close()

@@ -1,0 +1,1 @@
+"""What both stages do as members of a consumer group."""

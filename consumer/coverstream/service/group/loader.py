@@ -1,0 +1,93 @@
+"""Loading the state of partitions on a thread of its own, so that a long restore keeps its member."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Generic, TypeVar
+
+from confluent_kafka import Consumer, TopicPartition
+
+from coverstream.config.settings import Settings
+from coverstream.errors import BrokerError, StateError
+from coverstream.service.kafka import clients
+from coverstream.service.kafka.cluster import Unavailable
+from coverstream.service.kafka.offsets import committed_offsets
+from coverstream.service.kafka.reading import Check
+
+T = TypeVar("T")
+
+
+class Loader(Generic[T]):
+    def __init__(
+        self,
+        settings: Settings,
+        stage: str,
+        group: str,
+        topic: str,
+        load: Callable[[Consumer, list[TopicPartition], Check], dict[int, T]],
+    ) -> None:
+        self._settings, self._group, self._topic, self._load = settings, group, topic, load
+        self._thread = ThreadPoolExecutor(1, f"restore-{stage}")
+        self._futures: dict[int, Future[dict[int, T]]] = {}
+
+    @property
+    def pending(self) -> list[int]:
+        """The partitions that `finished` has yet to yield. Any thread may ask."""
+        return list(self._futures)
+
+    def start(self, partitions: list[int]) -> None:
+        future: Future[dict[int, T]] = Future()
+        self._futures |= dict.fromkeys(partitions, future)
+        self._thread.submit(self._fetch, partitions, future)
+
+    def cancel(self, partition: int) -> None:
+        self._futures.pop(partition, None)
+
+    def cancel_all(self) -> None:
+        self._futures.clear()
+
+    def finished(self) -> Iterator[tuple[int, T]]:
+        """Each partition that has loaded, with its state. Raises whatever stopped a load."""
+        for partition, future in list(self._futures.items()):
+            if future.done():
+                yield partition, future.result()[partition]
+                del self._futures[partition]
+
+    def close(self) -> None:
+        self.cancel_all()
+        self._thread.shutdown(wait=False)
+
+    def _fetch(self, partitions: list[int], future: Future[dict[int, T]]) -> None:
+        def check() -> None:
+            if not any(self._futures.get(partition) is future for partition in partitions):
+                raise CancelledError
+
+        try:
+            reader = clients.consumer(self._settings, self._group, member=False, to_the_end=True)
+            with contextlib.closing(reader):
+                future.set_result(self._load_patiently(reader, partitions, check))
+        except Exception as error:
+            if not future.done():
+                future.set_exception(error)
+
+    def _load_patiently(self, reader: Consumer, partitions: list[int], check: Check) -> dict[int, T]:
+        """A refusal counts only when it comes twice at the same offsets.
+
+        This member may have been replaced without knowing it. A rival's commit between two of its reads then
+        makes sound state look damaged.
+        """
+        offsets = refused_at = None
+        while True:
+            check()
+            try:
+                # This waits for any transaction that has sent offsets. The others are fenced.
+                committed = committed_offsets(reader, self._group, self._topic, partitions)
+                offsets = [(where.offset, where.metadata) for where in committed]
+                return self._load(reader, committed, check)
+            except Unavailable:
+                time.sleep(0.2)
+            except (StateError, BrokerError):
+                if offsets == refused_at:
+                    raise
+                refused_at = offsets

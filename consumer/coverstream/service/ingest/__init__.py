@@ -1,0 +1,1 @@
+"""The ingest stage: events in; kernels, dead letters and state out."""

@@ -1,0 +1,144 @@
+"""Questions to the cluster: is it there, which topics does it have, and where do they end."""
+
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from typing import Any, NamedTuple, TypeVar
+
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec, ResourceType
+
+from coverstream.config.settings import Settings
+from coverstream.errors import BrokerError, InputError
+from coverstream.service.kafka import clients
+
+T = TypeVar("T")
+
+PATIENCE = 4.0
+"""Seconds for one request."""
+
+
+class Unavailable(BrokerError):
+    """The cluster gave no answer this time."""
+
+
+class Topic(NamedTuple):
+    name: str
+    id: str
+    partitions: int
+
+
+class Cluster:
+    """Any thread may ask. A refusal raises `BrokerError`, and silence `Unavailable`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._errors: dict[int, str] = {}
+        errors = self._errors  # The callback must not keep this object alive.
+        self.admin = clients.admin(settings, lambda error: errors.update({error.code(): error.str()}))
+
+    def connect(self) -> None:
+        """Wait for a broker, or raise a `BrokerError` that says why there is none."""
+        deadline = time.monotonic() + self._settings.connect_timeout
+        while True:
+            try:
+                self.admin.list_topics(self._settings.input_topic, timeout=1)
+                return
+            except KafkaException:
+                trouble = self.trouble()
+                if time.monotonic() > deadline or self._errors.keys() & {
+                    KafkaError._AUTHENTICATION,
+                    KafkaError._SSL,
+                }:
+                    raise BrokerError(trouble) from None
+
+    def patiently(self, ask: Callable[[], T]) -> T:
+        """Repeat questions that get no answer, for as long as a connection may take."""
+        deadline = time.monotonic() + self._settings.connect_timeout
+        while True:
+            try:
+                return ask()
+            except Unavailable:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+
+    def trouble(self) -> str:
+        """The best explanation of why the brokers do not answer."""
+        self.admin.poll(0)
+        servers, errors = self._settings.bootstrap_servers, self._errors
+        if cause := errors.get(KafkaError._AUTHENTICATION):
+            return f"authentication with Kafka at {servers} failed; check the credentials: {cause}"
+        if cause := errors.get(KafkaError._SSL):
+            return f"TLS with Kafka at {servers} failed; check the certificates: {cause}"
+        cause = errors.get(KafkaError._RESOLVE) or errors.get(KafkaError._TRANSPORT) or "no answer"
+        return f"cannot reach Kafka at {servers} (BOOTSTRAP_SERVERS): {cause}"
+
+    def forget_trouble(self) -> None:
+        """Keep errors that are over from explaining a later outage."""
+        self.admin.poll(0)
+        self._errors.clear()
+
+    def wait(self, future: Future[Any], name: str, *tolerated: int) -> Any:
+        """A request's answer, or `None` for an error whose code is `tolerated`."""
+        try:
+            return future.result()
+        except KafkaException as exception:
+            error = exception.args[0]
+            if error.code() in tolerated:
+                return None
+            clients.raise_if_denied(error, name)
+            raise Unavailable(f"Kafka did not serve a request about {name!r}: {error.str()}") from None
+
+    def describe(self, name: str) -> Topic | None:
+        future = self.admin.describe_topics(TopicCollection([name]), request_timeout=PATIENCE)[name]
+        found = self.wait(future, name, KafkaError.UNKNOWN_TOPIC_OR_PART)
+        return Topic(name, str(found.topic_id), len(found.partitions)) if found else None
+
+    def require(self, name: str, missing: str) -> Topic:
+        """Describe a topic, or raise an `InputError` that ends with `missing`."""
+        if topic := self._await(name, 1):  # A new topic takes a moment to reach every broker.
+            return topic
+        raise InputError(f"the topic {name!r} does not exist; {missing}")
+
+    def ensure(self, name: str, config: dict[str, str]) -> Topic:
+        """Describe a topic, which is created if that is needed and allowed."""
+        if self._settings.create_topics and not self.describe(name):
+            new = NewTopic(name, self._settings.partitions, config=config)
+            future = self.admin.create_topics([new], request_timeout=30, operation_timeout=20)[name]
+            self.wait(future, name, KafkaError.TOPIC_ALREADY_EXISTS)
+            self._await(name, 30)
+        return self.require(name, "create it, or set CREATE_TOPICS=true")
+
+    def cleanup_policy(self, name: str) -> str | None:
+        """`None` if this client may not know."""
+        resource = ConfigResource(ResourceType.TOPIC, name)
+        future = self.admin.describe_configs([resource], request_timeout=PATIENCE)[resource]
+        config = self.wait(
+            future, name, KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.UNKNOWN_TOPIC_OR_PART
+        )
+        return str(config["cleanup.policy"].value) if config else None
+
+    def starts(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        return self._offsets(topic, partitions, OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)
+
+    def ends(self, topic: str, partitions: Iterable[int], *, open_too: bool = False) -> dict[int, int]:
+        """Where committed records end or, with `open_too`, where those of open transactions end."""
+        level = IsolationLevel.READ_UNCOMMITTED if open_too else IsolationLevel.READ_COMMITTED
+        return self._offsets(topic, partitions, OffsetSpec.latest(), level)
+
+    def _offsets(self, topic: str, partitions: Iterable[int], spec: Any, level: Any) -> dict[int, int]:
+        asked = {TopicPartition(topic, partition): spec for partition in partitions}
+        futures = (
+            self.admin.list_offsets(asked, isolation_level=level, request_timeout=PATIENCE) if asked else {}
+        )
+        offsets = {where.partition: self.wait(future, topic).offset for where, future in futures.items()}
+        if min(offsets.values(), default=0) < 0:  # While a leader moves, the client gives this and no error.
+            raise Unavailable(f"Kafka did not tell the offsets of {topic!r}")
+        return offsets
+
+    def _await(self, name: str, seconds: float) -> Topic | None:
+        deadline = time.monotonic() + seconds
+        while not (topic := self.describe(name)) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return topic

@@ -1,1 +1,0 @@
-"""The read-only page, and the same data as JSON."""

@@ -1,0 +1,1 @@
+"""What the service stores in its state and kernels topics."""

@@ -1,0 +1,1 @@
+"""The service's port: metrics, probes, and the page with its JSON."""

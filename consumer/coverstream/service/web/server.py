@@ -1,0 +1,83 @@
+"""The service's port: metrics, probes and the page."""
+
+import logging
+import socket
+import socketserver
+import sys
+import threading
+from collections.abc import Callable
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+
+from coverstream.config.settings import Settings
+from coverstream.errors import InputError
+from coverstream.service.web.routes import ROUTES, Page, Response
+
+Probe = Callable[[], str | None]
+"""Returns what is wrong, or `None`."""
+
+log = logging.getLogger(__name__)
+
+
+class Server(ThreadingHTTPServer):
+    """Listens from the start, so that probes have an answer while the service compiles and connects."""
+
+    def __init__(self, settings: Settings, registry: CollectorRegistry) -> None:
+        self.registry = registry
+        self.probes: dict[str, Probe] = {"/healthz": lambda: None, "/readyz": lambda: "starting"}
+        host, port = settings.http_host, settings.http_port
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            super().__init__((host, port), _Handler)
+        except OSError as error:
+            raise InputError(
+                f"cannot listen on {host}:{port} (HTTP_HOST, HTTP_PORT): {error.strerror}"
+            ) from None
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
+        self.page = Page(settings, str(self.server_address[0]))
+        if self.page.is_exposed:
+            log.warning("the page shows ids to all who can reach this port; HTTP_TOKEN would restrict it")
+        threading.Thread(target=self.serve_forever, args=(3600,), name="http", daemon=True).start()
+
+    def server_bind(self) -> None:
+        socketserver.TCPServer.server_bind(self)  # The HTTP server's own also waits for a name look-up.
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A client that goes away is no news."""
+        if not isinstance(sys.exception(), OSError):
+            log.exception("a request failed; this is a bug in coverstream")
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Server
+    timeout = 10
+
+    def do_GET(self) -> None:
+        path, _, query = self.path.partition("?")
+        if path == "/metrics":
+            encode, kind = choose_encoder(self.headers.get("Accept", ""))
+            self._send(Response(200, encode(self.server.registry), kind))
+        elif path in self.server.probes:
+            problem = self.server.probes[path]()
+            self._send(Response(503 if problem else 200, f"{problem or 'ok'}\n".encode()))
+        elif path in ROUTES:
+            self._send(self.server.page.respond(path, query, self.headers))
+        else:
+            self._send(Response(404, b"not found\n"))
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Scrapes and probes are not logged."""
+
+    def _send(self, response: Response) -> None:
+        self.send_response(response.status)
+        self.send_header("Content-Type", response.kind)
+        self.send_header("Content-Length", str(len(response.body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        for name, value in response.headers:
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(response.body)

@@ -1,0 +1,1 @@
+"""Minimum vertex cover. `minimum.py` is the way in."""

@@ -1,0 +1,1 @@
+"""Minimum feedback vertex set. `minimum.py` is the way in."""

@@ -1,0 +1,1 @@
+"""What every layer may need: logs, the memory limit, and the envelope around stored bytes."""

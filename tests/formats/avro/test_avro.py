@@ -1,0 +1,259 @@
+import datetime
+import decimal
+import io
+import json
+import logging
+import random
+import sys
+import traceback
+import uuid
+from pathlib import Path
+
+import fastavro
+import pytest
+from confluent_kafka.schema_registry import SchemaRegistryClient, topic_subject_name_strategy
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+
+from coverstream.errors import InputError
+from coverstream.formats.avro import decoder as avro
+from coverstream.formats.avro.decoder import AvroDecoder, BadAvro, RegistryUnavailable
+from coverstream.formats.json.records import RecordParser
+from coverstream.formats.mapping import Mapping
+from tests.registry import Registry, header
+
+SCHEMAS = Path(__file__).parents[3] / "schemas"
+EVENT = json.loads((SCHEMAS / "event.avsc").read_text())
+EDGE = {"u": "a", "v": 2}
+NOON = datetime.datetime(2030, 1, 31, 12, 0, 0, 250_000, datetime.UTC)
+SECRET = "hunter2"
+
+
+@pytest.fixture
+def registry():
+    with Registry() as registry:
+        yield registry
+
+
+@pytest.fixture
+def decoder(registry):
+    decoder = AvroDecoder({"url": registry.url})
+    yield decoder
+    decoder.close()
+
+
+def record(name="Row", /, **fields):
+    return {"type": "record", "name": name, "fields": [{"name": n, "type": t} for n, t in fields.items()]}
+
+
+def logical(kind, name, /, **more):
+    return {"type": kind, "logicalType": name, **more}
+
+
+def parse(decoder, value, **mapping):
+    return RecordParser(Mapping(timed=True, **mapping)).parse([decoder.to_json(value)])
+
+
+@pytest.mark.parametrize(
+    ("file", "datum", "edges"),
+    [
+        ("event.avsc", {"graph": "g", "op": "delete", "u": 'é"\n', "v": -7}, [("g", 'é"\n', "-7", -1)]),
+        (
+            "event-columns.avsc",
+            {"op": ["insert", "delete"], "u": ["a", 1], "v": [2, "b"]},
+            [("default", "a", "2", 1), ("default", "1", "b", -1)],
+        ),
+    ],
+)
+def test_records_from_the_real_serializer_with_our_schemas_give_their_events(
+    registry, decoder, file, datum, edges
+):
+    with SchemaRegistryClient({"url": registry.url}) as client:
+        conf = {"subject.name.strategy": topic_subject_name_strategy}
+        serializer = AvroSerializer(client, (SCHEMAS / file).read_text(), conf=conf)
+        value = serializer(datum | {"time": NOON}, SerializationContext("edges", MessageField.VALUE))
+    assert list(parse(decoder, value).events) == [(*edge, NOON.timestamp()) for edge in edges]
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "text"),
+    [
+        (logical("string", "uuid"), uuid.UUID(int=5), str(uuid.UUID(int=5))),
+        (logical("fixed", "uuid", name="Id", size=16), uuid.UUID(int=5).bytes, str(uuid.UUID(int=5))),
+        (logical("bytes", "decimal", precision=30), decimal.Decimal(-(10**25)), str(-(10**25))),
+        (logical("int", "date"), NOON.date(), "2030-01-31"),
+        ("bytes", b"\xff\x00", "/wA="),
+        ("long", -(2**63), str(-(2**63))),
+        (logical("bytes", "decimal", precision=5, scale=2), decimal.Decimal("1.50"), None),
+        (logical("int", "date"), 2**31 - 1, None),
+        ("double", 3.0, None),
+        ("double", float("nan"), None),
+        ("float", float("inf"), None),
+    ],
+)
+def test_any_type_can_be_ignored_and_only_exact_ones_are_ids(registry, decoder, kind, value, text):
+    value = registry.encode(record(u="int", v="int", x=kind), {"u": 1, "v": 2, "x": value})
+    assert parse(decoder, value).counts.tolist() == [1]
+    parsed = parse(decoder, value, u="x")
+    assert parsed.events.texts(1) == ([text] if text else [])
+    assert [refusal.reason for refusal in parsed.refused] == ([] if text else ["invalid_id"])
+
+
+@pytest.mark.parametrize(("unit", "ticks"), [("millis", 1500), ("micros", 15 * 10**5), ("nanos", 15 * 10**8)])
+def test_a_timestamp_keeps_its_declared_unit_however_small(registry, decoder, unit, ticks):
+    schema = record(u="string", v="int", time=logical("long", f"timestamp-{unit}"))
+    assert parse(decoder, registry.encode(schema, EDGE | {"time": ticks})).events.times.tolist() == [1.5]
+
+
+def test_a_debezium_update_in_avro_deletes_and_inserts(registry, decoder):
+    row = record("Value", a="int", b=["null", "string"])
+    schema = record("db.Envelope", before=["null", row], after=["null", "Value"], op="string", ts_ms="long")
+    change = {"before": {"a": 1, "b": "x"}, "after": {"a": 1, "b": "y"}, "op": "u", "ts_ms": 17 * 10**11}
+    events = parse(decoder, registry.encode(schema, change), debezium=True, u="a", v="b").events
+    assert list(events) == [("default", "1", "x", -1, 17e8), ("default", "1", "y", 1, 17e8)]
+
+
+def test_referenced_schemas_are_fetched_even_when_two_share_one(registry, decoder):
+    def reference(name):
+        return {"name": name, "subject": name, "version": 1}
+
+    registry.register(record("Host", ip="string"), "Host")
+    registry.register(record("Peer", host="Host"), "Peer", references=[reference("Host")])
+    schema_id = registry.register(
+        record(a="Host", b="Peer"), references=[reference("Peer"), reference("Host")]
+    )
+    assert decoder.to_json(header(schema_id) + b"\x02x\x02y") == b'{"a":{"ip":"x"},"b":{"host":{"ip":"y"}}}'
+
+
+def test_mutated_records_are_refused_or_read_as_fastavro_reads_them(registry, decoder):
+    colour = {"type": "enum", "name": "Colour", "symbols": ["red", "blue"]}
+    items = {"type": "array", "items": ["null", "long", "string", colour]}
+    schema = record(a=items, b={"type": "map", "values": "boolean"}, c=["null", "Row"])
+    inner = {"a": [], "b": {}, "c": None}
+    value = registry.encode(
+        schema, {"a": [None, -(2**40), "é\0", ("Colour", "blue")], "b": {"k": True}, "c": inner}
+    )
+    rng, read = random.Random(1), 0
+    for _ in range(5000):
+        body = bytearray(value[5:])
+        at = rng.randrange(len(body))
+        body[at : at + rng.randrange(2)] = bytes([rng.randrange(rng.choice([8, 256]))] * rng.randrange(2))
+        try:
+            text = decoder.to_json(value[:5] + body)
+        except BadAvro:
+            continue
+        assert json.loads(text) == fastavro.schemaless_reader(io.BytesIO(body), schema)
+        read += 1
+    assert 1000 < read < 4000
+
+
+HUGE = b"\xfe" + b"\xff" * 8 + b"\x01"
+
+
+@pytest.mark.parametrize(
+    ("schema", "body", "cause"),
+    [
+        ('"string"', b"\x06ab", "cut short"),
+        ('"string"', HUGE, "cut short"),
+        ('"string"', b"\x01", "cut short"),
+        ('"double"', b"\0", "cut short"),
+        ('"string"', b"\x02\xff", "not UTF-8"),
+        ('"long"', b"\x02\x02", "1 bytes follow"),
+        ('"long"', b"\xff" * 1000, "64 bits"),
+        ('"boolean"', b"\x02", "neither"),
+        (["null", "int"], b"\x01\x00", "no choice -1"),
+        ({"type": "array", "items": "null"}, HUGE + b"\0", "16 MiB"),
+        ({"type": "array", "items": record(**{"x" * 999: "null"})}, b"\x80\x80\x40\0", "16 MiB"),
+        (record(next=["null", "Row"]), b"\x02" * 10**6 + b"\0", "32 deep"),
+        ('"bytes"', bytes(2**24), "16 MiB"),
+        ("{not json", b"", "not valid Avro"),
+        (record(a="Nowhere"), b"", "not valid Avro"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_unreadable_data_is_bad_with_its_cause(registry, decoder, schema, body, cause):
+    with pytest.raises(BadAvro, match=cause):
+        decoder.to_json(header(registry.register(schema)) + body)
+
+
+def test_blocks_that_state_their_size_are_read(registry, decoder):
+    schema_id = registry.register({"type": "array", "items": "int"})
+    assert decoder.to_json(header(schema_id) + b"\x03\x04\x02\x04" + b"\x02\x06\0") == b"[1,2,3]"
+
+
+@pytest.mark.parametrize("value", [b"", b"\0\0", b'{"u":1,"v":2}', header(2**31)])
+def test_a_bad_header_is_bad_without_asking_the_registry(registry, decoder, value):
+    with pytest.raises(BadAvro, match="magic byte"):
+        decoder.to_json(value)
+    assert registry.requests == 0
+
+
+def test_a_protobuf_schema_is_bad(registry, decoder):
+    with pytest.raises(BadAvro, match="PROTOBUF"):
+        decoder.to_json(header(registry.register("message M {}", schemaType="PROTOBUF")))
+
+
+def test_an_unknown_id_is_bad_only_until_it_is_registered(registry, decoder):
+    with pytest.raises(BadAvro, match="does not have schema 1"):
+        decoder.to_json(header(1))
+    assert len(parse(decoder, registry.encode(EVENT, EDGE)).events) == 1
+
+
+@pytest.mark.parametrize("status", [None, 200, 401, 403, 404, 429, 500, 503])
+def test_an_outage_blames_no_record_and_spares_known_schemas(registry, decoder, status):
+    value = registry.encode(EVENT, EDGE)
+    registry.down(status)
+    with pytest.raises(RegistryUnavailable):
+        decoder.to_json(value)
+    registry.up()
+    text = decoder.to_json(value)
+    registry.down(status)
+    assert decoder.to_json(value) == text
+
+
+def test_a_frozen_registry_holds_no_call_and_is_asked_once(registry, decoder, monkeypatch):
+    value = registry.encode(EVENT, EDGE)
+    registry.freeze()
+    with monkeypatch.context() as patch:
+        patch.setattr(avro, "PATIENCE", 0.05)
+        for _ in range(3):
+            with pytest.raises(RegistryUnavailable, match="not answered"):
+                decoder.to_json(value)
+    registry.up()
+    assert len(parse(decoder, value).events) == 1
+    assert registry.requests == 1
+
+
+def test_a_password_in_the_url_is_used_and_never_shown(caplog):
+    caplog.set_level(logging.DEBUG)
+    with Registry(f"me:{SECRET}/") as registry:
+        value = registry.encode(EVENT, EDGE)
+        right, wrong = (registry.url.replace("//", f"//me:{SECRET}{end}@") for end in ("%2F", ""))
+        assert len(parse(AvroDecoder({"url": right, "timeout": "5"}), value).events) == 1
+        with pytest.raises(RegistryUnavailable, match="credentials") as caught:
+            AvroDecoder({"url": wrong}).to_json(value)
+    assert "/schemas/ids/1" in caplog.text
+    assert SECRET not in caplog.text + "".join(traceback.format_exception(caught.value))
+
+
+@pytest.mark.parametrize(
+    ("config", "cause"),
+    [
+        ({"url": f"me:{SECRET}@127.0.0.1"}, "URL"),
+        ({"url": f"http://me:{SECRET}/x@127.0.0.1"}, "URL"),
+        ({"basic.auth.user.info": SECRET}, "basic.auth.user.info"),
+        ({"proxy": f"gopher://{SECRET}@127.0.0.1"}, "proxy"),
+        ({"max.retries": SECRET}, "max.retries"),
+        ({"pasword": SECRET}, "pasword"),
+    ],
+)
+def test_bad_settings_are_named_without_their_values(registry, config, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        AvroDecoder({"url": registry.url} | config)
+    assert SECRET not in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_missing_extra_is_named(registry, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fastavro", None)
+    with pytest.raises(InputError, match=r"coverstream\[avro\]"):
+        AvroDecoder({"url": registry.url})
