@@ -17,9 +17,10 @@ import sys
 import time
 from pathlib import Path
 
+from coverstream.native.arrays import Ints
 from coverstream.solvers.cover.minimum import minimum_cover
 from coverstream.solvers.fvs.minimum import minimum_fvs
-from coverstream.solvers.search import Budget, Ints
+from coverstream.solvers.search import Budget
 from tests.solvers.oracles import as_edges, is_cover, is_fvs, random_graph
 
 SOLVERS = ["coverstream", "CP-SAT", "HiGHS"]

@@ -8,21 +8,50 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "consumer" / "coverstream"
-LAYERS = [
-    {"errors", "jit", "logs"},
-    {"ids", "options", "envelope"},
-    {"events", "memory", "result", "solvers"},
-    {"sketches", "windows", "formats"},
-    {"kernel"},
-    {"parts"},
-    {"engines", "answer"},
-    {"library", "settings", "warmup"},
-    {"config", "__init__"},
-    {"service"},
-    {"cli", "testing"},
-    {"__main__"},
-]
-RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+# For each folder that has folders in it, its members from the lowest layer to the highest.
+LAYERS = {
+    "": [
+        {"errors", "native", "result"},
+        {"model"},
+        {"support", "solvers"},
+        {"sketches", "formats"},
+        {"kernels"},
+        {"engines"},
+        {"library", "config"},
+        {"__init__"},
+        {"warmup"},
+        {"service"},
+        {"cli", "testing"},
+        {"__main__"},
+    ],
+    "solvers": [{"search"}, {"graph", "fractional"}, {"cover", "fvs"}],
+    "formats": [{"mapping", "times"}, {"json"}, {"avro", "files"}],
+    "service": [
+        {"kafka", "metrics"},
+        {"state", "group", "client"},
+        {"ingest", "solve"},
+        {"web", "watchdog"},
+        {"runner"},
+    ],
+}
+MOST_LOOSE_MODULES = 5
+
+
+def rank(folder, member):
+    """A name that is no member, such as `Sketch`, comes from the folder's `__init__`."""
+    ranks = {name: rank for rank, layer in enumerate(LAYERS[folder]) for name in layer}
+    return ranks.get(member, ranks.get("__init__", 0))
+
+
+def may_import(own, other):
+    """Both are dotted names as lists. They are compared in the folder where they part."""
+    shared = 0
+    while shared < min(len(own), len(other)) and own[shared] == other[shared]:
+        shared += 1
+    folder = "/".join(own[:shared])
+    if folder not in LAYERS or shared == len(other):
+        return True
+    return rank(folder, other[shared]) < rank(folder, own[shared])
 
 
 def imports(path):
@@ -38,14 +67,30 @@ def imports(path):
     "path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: str(path.relative_to(PACKAGE))
 )
 def test_a_module_imports_only_from_below(path):
-    own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    own = path.relative_to(PACKAGE).with_suffix("").parts
     for name in imports(path):
-        top, _, rest = name.partition(".")
+        top, *other = name.split(".")
         if top == "coverstream":
-            other = rest.partition(".")[0]
-            assert other == own or RANK.get(other, RANK["__init__"]) < RANK[own], name
-        if top == "confluent_kafka" and not rest.startswith("schema_registry"):
-            assert RANK[own] >= RANK["service"], name
+            assert may_import(own, other), name
+        if top == "confluent_kafka" and other[:1] != ["schema_registry"]:
+            assert rank("", own[0]) >= rank("", "service"), name
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_the_layers_name_all_that_is_there(folder):
+    members = {path.relative_to(PACKAGE / folder).parts[0] for path in (PACKAGE / folder).rglob("*.py")}
+    listed = set().union(*LAYERS[folder])
+    assert {member.removesuffix(".py") for member in members} - {"__init__"} == listed - {"__init__"}
+
+
+def test_few_modules_lie_loose_at_the_top():
+    assert len(list(PACKAGE.glob("*.py"))) <= MOST_LOOSE_MODULES
+
+
+def test_each_folder_of_tests_mirrors_one_of_the_package():
+    tests, across_the_package = Path(__file__).parent, {"deploy", "faults", "soak"}
+    for folder in {path.parent.relative_to(tests) for path in tests.glob("*/**/test_*.py")}:
+        assert folder.parts[0] in across_the_package or (PACKAGE / folder).is_dir(), folder
 
 
 @pytest.mark.parametrize(("arguments", "heavy"), [("--help", "pydantic"), ("solve --help", "numba")])

@@ -1,13 +1,15 @@
-"""The answer for one graph, as the library returns it and the service publishes it."""
+"""The answer for one graph, as the library returns it and the service publishes it.
+
+This module stays at the top of the package, as a pickled `Result` names it.
+"""
 
 from typing import Literal
 
 import msgspec
 
-from coverstream.model.options import Problem
-
 RESULT_VERSION = 1
 
+Problem = Literal["cover", "fvs", "matching"]
 Status = Literal["yes", "no", "unknown"]
 
 

@@ -16,9 +16,10 @@ from coverstream.kernels import answer
 from coverstream.kernels import summaries as parts
 from coverstream.kernels.kernel import Kernel
 from coverstream.model.events import Events
-from coverstream.model.ids import Words
-from coverstream.model.options import EngineName, Problem
+from coverstream.model.options import EngineName
 from coverstream.native import jit
+from coverstream.native.arrays import Words
+from coverstream.result import Problem
 from coverstream.sketches.rows import from_ends
 from coverstream.solvers.search import Budget
 

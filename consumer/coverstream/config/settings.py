@@ -19,7 +19,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from coverstream.formats.mapping import Mapping
 from coverstream.model import options
-from coverstream.model.options import EngineName, Problem
+from coverstream.model.options import EngineName
+from coverstream.result import Problem
 
 PREFIX = "COVERSTREAM_"
 

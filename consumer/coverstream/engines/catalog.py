@@ -6,8 +6,8 @@ from coverstream.engines.grid import Grid
 from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.psa import Psa
 from coverstream.engines.spec import Spec
-from coverstream.model.ids import Words
 from coverstream.model.options import EngineName
+from coverstream.native.arrays import Words
 
 _BODIES: dict[EngineName, type[Body] | None] = {
     "pdpsa": Pdpsa,

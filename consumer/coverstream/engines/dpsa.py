@@ -13,7 +13,7 @@ from coverstream.engines.engine import Reading, Saved
 from coverstream.engines.exact import edges_within
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import State
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
 from coverstream.sketches import recovery
 from coverstream.sketches.arithmetic import hash_id, prefetch, scale

@@ -9,7 +9,7 @@ import numpy as np
 from coverstream.engines.exact import Table
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels.kernel import Kernel, State
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.sketches.rows import COUNT
 from coverstream.support import memory
 

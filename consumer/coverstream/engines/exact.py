@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled
 from coverstream.sketches import table
 from coverstream.sketches.arithmetic import prefetch, scale

@@ -8,7 +8,7 @@ from coverstream.engines.engine import Reading, Saved
 from coverstream.engines.exact import edges_within
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import FORCED_COUNT, State
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.sketches import colour_pairs
 from coverstream.sketches.colour_pairs import IDS
 from coverstream.sketches.rows import KEY, from_ends, id_width, join, no_edges, widen

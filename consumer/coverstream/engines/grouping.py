@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.model.events import Events, padded
-from coverstream.model.ids import Words, to_utf8
+from coverstream.model.ids import to_utf8
+from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import mix, unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY

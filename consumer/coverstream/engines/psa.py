@@ -12,7 +12,7 @@ from coverstream.engines.engine import Reading, Saved
 from coverstream.engines.exact import Table
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import Kernel, State
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.sketches.rows import join, no_edges
 
 

@@ -13,8 +13,8 @@ from coverstream.engines.grouping import by_graph, concatenate
 from coverstream.engines.spec import Spec
 from coverstream.kernels import summaries as parts
 from coverstream.model.events import Events
-from coverstream.model.ids import Words
 from coverstream.model.windows import Panes, milliseconds
+from coverstream.native.arrays import Words
 
 # A call into an engine costs as much as about 30 events, so events wait until each graph has a few dozen.
 _EVENTS_PER_CALL = 32

@@ -13,7 +13,7 @@ from coverstream.engines.engine import Matrix, Saved
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels import summaries as parts
 from coverstream.kernels.kernel import Kernel
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import add, mix, multiplier, multiply, unsigned
 from coverstream.sketches.rows import COUNT, KEY

@@ -5,8 +5,9 @@ from enum import IntEnum
 import msgspec
 import numpy as np
 
-from coverstream.model.ids import Words
-from coverstream.model.options import DEFAULT_MAX_VERTICES, EngineName, Problem
+from coverstream.model.options import DEFAULT_MAX_VERTICES, EngineName
+from coverstream.native.arrays import Words
+from coverstream.result import Problem
 
 
 class Spec(msgspec.Struct, frozen=True):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from coverstream.model.ids import Bytes
+from coverstream.native.arrays import Bytes
 from coverstream.native.jit import compiled, hot, inlined
 
 TIME_FORMS = "Unix seconds or milliseconds, or ISO 8601 such as 2030-01-31T12:00:00Z"

@@ -8,9 +8,9 @@ import numpy as np
 
 from coverstream.kernels.kernel import Kernel, State
 from coverstream.kernels.summaries import Counters
-from coverstream.model.ids import Words, to_text
-from coverstream.model.options import Problem
-from coverstream.result import RESULT_VERSION, Result, Status, Window
+from coverstream.model.ids import to_text
+from coverstream.native.arrays import Words
+from coverstream.result import RESULT_VERSION, Problem, Result, Status, Window
 from coverstream.sketches.names import rows_named
 from coverstream.solvers.search import Budget, Outcome
 

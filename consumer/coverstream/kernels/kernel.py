@@ -16,7 +16,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from coverstream.model.ids import Bytes, Words
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled, helper, hot, inlined
 from coverstream.sketches.arithmetic import hash_id, mix
 from coverstream.sketches.rows import COUNT, KEY, order_ends

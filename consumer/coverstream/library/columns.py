@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from coverstream.errors import InputError
 from coverstream.library.values import Column, id_text
-from coverstream.model.ids import MAX_ID_BYTES, Bytes, Words, pack
+from coverstream.model.ids import MAX_ID_BYTES, pack
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled
 from coverstream.sketches.rows import COUNT, HASH, KEY, order_ends
 

@@ -14,9 +14,9 @@ from coverstream.kernels.kernel import Kernel
 from coverstream.kernels.summaries import Counters
 from coverstream.library.matching import match
 from coverstream.model import options
-from coverstream.model.options import EngineName, Problem
+from coverstream.model.options import EngineName
 from coverstream.model.windows import Panes
-from coverstream.result import Result
+from coverstream.result import Problem, Result
 from coverstream.sketches.rows import COUNT
 from coverstream.solvers.search import Budget
 

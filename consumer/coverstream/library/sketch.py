@@ -36,10 +36,11 @@ from coverstream.library.values import (
 )
 from coverstream.model import options
 from coverstream.model.events import DEFAULT_GRAPH
-from coverstream.model.ids import MAX_ID_BYTES, Words
-from coverstream.model.options import EngineName, Problem
+from coverstream.model.ids import MAX_ID_BYTES
+from coverstream.model.options import EngineName
 from coverstream.model.windows import Panes
-from coverstream.result import Result
+from coverstream.native.arrays import Words
+from coverstream.result import Problem, Result
 from coverstream.sketches.rows import COUNT
 
 Duration = float | str | timedelta

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.model.ids import MAX_ID_BYTES, Words
+from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
 from coverstream.model.windows import milliseconds
+from coverstream.native.arrays import Words
 
 
 class Array(Protocol):

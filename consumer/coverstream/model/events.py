@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.model.ids import MAX_ID_BYTES, MAX_ID_WORDS, TEXT_MARK, Bytes, Words, pack, to_text
+from coverstream.model.ids import MAX_ID_BYTES, MAX_ID_WORDS, TEXT_MARK, pack, to_text
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled
 
 DEFAULT_GRAPH = "default"

@@ -7,12 +7,9 @@ every word, read as unsigned, is below the sketches' prime.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled, hot, inlined
-
-Words = NDArray[np.int64]
-Bytes = NDArray[np.uint8]
 
 MAX_ID_BYTES = 256
 MAX_ID_WORDS = MAX_ID_BYTES // 8 + 1

@@ -5,8 +5,8 @@ import re
 from typing import Literal, get_args
 
 from coverstream.errors import InputError
+from coverstream.result import Problem
 
-Problem = Literal["cover", "fvs", "matching"]
 EngineName = Literal["pdpsa", "dpsa", "psa", "grid", "exact"]
 
 MAX_K = 10_000

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.result import Window
 
 

@@ -7,8 +7,8 @@ from numba.core import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import inlined
-from coverstream.solvers.search import Ints
 
 # Below about a millisecond of work, winning the GIL back can cost more than the work.
 _LONG_WORK = 1_000_000

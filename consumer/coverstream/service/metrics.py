@@ -13,7 +13,7 @@ from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted
 from coverstream.kernels.kernel import Kernel
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.result import Result, Status
 
 _REMATCHES = (Counted.LOW_DEGREE, Counted.HIGH_DEGREE, Counted.EXPOSED, Counted.FAILED)

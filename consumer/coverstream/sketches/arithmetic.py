@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import hot, inlined
 
 _GAP = 59

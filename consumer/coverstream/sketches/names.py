@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from coverstream.model.ids import MAX_ID_WORDS, Bytes, Words, pack
+from coverstream.model.ids import MAX_ID_WORDS, pack
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled
 from coverstream.sketches.arithmetic import hash_id
 from coverstream.sketches.rows import COUNT

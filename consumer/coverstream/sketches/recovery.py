@@ -5,7 +5,7 @@ rows from row `start` of a matrix. A key adds to one cell of each band, and a ce
 the sums of counts, of hashes and of keys. Peeling succeeds up to about 0.77 keys a cell.
 """
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import hot, inlined
 from coverstream.sketches.arithmetic import (
     add,

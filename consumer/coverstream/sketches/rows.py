@@ -7,7 +7,7 @@ hash column means nothing.
 
 import numpy as np
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import field_multiply, hash_id, inverse
 from coverstream.support import memory

@@ -7,7 +7,7 @@ as the one before. Whatever the degree, some level is then thin enough to decode
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import helper, hot, inlined
 from coverstream.sketches import recovery
 from coverstream.sketches.arithmetic import unsigned

@@ -6,7 +6,7 @@ matrix: `source[row, column:]`.
 
 import numpy as np
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import helper, hot, inlined
 from coverstream.sketches.arithmetic import unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words

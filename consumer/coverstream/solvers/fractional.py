@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot
 from coverstream.native.machine import add, count_common, discard, has, intersect, list_common, relock, unlock
-from coverstream.solvers.search import Budget, Ints
+from coverstream.solvers.search import Budget
 
 _LARGEST = 8192  # Vertices; two bit matrices of this size take 16 MB.
 _SEED, _CLIQUES, _STEPS = range(3)

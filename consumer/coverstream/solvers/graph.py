@@ -1,7 +1,7 @@
 """Adjacency lists and vertex orders, in linear time."""
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import hot
-from coverstream.solvers.search import Ints
 
 
 @hot

@@ -10,9 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
+from coverstream.native.arrays import Ints
 
 _FIRST_SLICE = 100_000
 _LONGEST_SLICE = 10_000_000

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from coverstream.errors import LimitError
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 
 _SHARE = 0.75  # The rest is for what is allocated between two checks.
 _UNCHECKED_BYTES = 1 << 20

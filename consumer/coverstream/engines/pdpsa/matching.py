@@ -34,7 +34,7 @@ from coverstream.engines.pdpsa.owners import (
 )
 from coverstream.engines.spec import Counted
 from coverstream.kernels.kernel import FORCED_COUNT
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, helper, hot, inlined
 from coverstream.sketches import sampler
 from coverstream.sketches.arithmetic import hash_id, unsigned

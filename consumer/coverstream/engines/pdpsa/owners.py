@@ -13,7 +13,7 @@ A function that may need room returns the heap, which it may have replaced.
 
 import numpy as np
 
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.native.jit import helper, hot, inlined
 from coverstream.sketches import sampler, table
 from coverstream.sketches.arithmetic import unsigned

@@ -15,7 +15,7 @@ from coverstream.engines.pdpsa import matching
 from coverstream.engines.pdpsa.owners import FROZEN, HEAD_COLUMNS, ID, MATE, PAIRS, SEED, K
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels.kernel import State
-from coverstream.model.ids import Words
+from coverstream.native.arrays import Words
 from coverstream.sketches.rows import COUNT, KEY, id_width, join, widen
 from coverstream.support import memory
 

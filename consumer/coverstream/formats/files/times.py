@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.formats.times import TIME_FORMS, read_time
-from coverstream.model.ids import Bytes, Words
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled_nogil
 
 __all__ = ["TIME_FORMS", "are_times", "read_times"]

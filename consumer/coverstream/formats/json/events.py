@@ -57,7 +57,8 @@ from coverstream.formats.json.scan import (
 )
 from coverstream.formats.times import read_time
 from coverstream.model.events import DEFAULT_GRAPH_WORD, EVENT_WORDS
-from coverstream.model.ids import MAX_ID_BYTES, TEXT_MARK, Bytes, Words, byte_at, pack
+from coverstream.model.ids import MAX_ID_BYTES, TEXT_MARK, byte_at, pack
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled_nogil, hot, inlined
 
 _SAFE_DIGITS = 18  # Any such number is below 2**63.

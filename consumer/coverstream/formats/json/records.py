@@ -13,7 +13,7 @@ from coverstream.formats.json.paths import Paths, U
 from coverstream.formats.json.scan import SCRATCH
 from coverstream.formats.mapping import Mapping
 from coverstream.model.events import EVENT_WORDS, Events
-from coverstream.model.ids import Bytes, Words
+from coverstream.native.arrays import Bytes, Words
 
 REASONS = tuple(dict.fromkeys(reason for reason, _ in WORDING.values()))
 """Every code that `Refusal.reason` can hold."""

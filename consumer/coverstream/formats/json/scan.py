@@ -19,7 +19,8 @@ from coverstream.formats.json.faults import (
     TOO_DEEP,
 )
 from coverstream.formats.json.paths import DEAD, MEANING, ROOT
-from coverstream.model.ids import MAX_ID_BYTES, Bytes, Words, byte_at
+from coverstream.model.ids import MAX_ID_BYTES, byte_at
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import hot, inlined
 
 Table = NDArray[np.uint32]

@@ -6,8 +6,9 @@ import msgspec
 
 from coverstream.config.settings import Settings
 from coverstream.errors import InputError
-from coverstream.model.options import EngineName, Problem, choose_panes
+from coverstream.model.options import EngineName, choose_panes
 from coverstream.model.windows import Panes
+from coverstream.result import Problem
 from coverstream.service.kafka.topics import RESET
 
 

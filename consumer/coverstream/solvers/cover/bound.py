@@ -6,10 +6,10 @@ then gains a spare literal, of which at most one may be true, so that they can s
 (Li and Quan, AAAI 2010). Literals are numbered with the vertices first.
 """
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import hot, inlined
 from coverstream.native.machine import count_common, discard, intersect, list_common, subtract
 from coverstream.solvers.cover.reduce import DEGREE
-from coverstream.solvers.search import Ints
 
 ROWS = 16
 LITERALS_PER_VERTEX = 6

@@ -7,12 +7,12 @@ joins the trail. It has at most half the vertices, so scopes nest only logarithm
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import add, discard, intersect, list_common, relock, subtract, unlock
 from coverstream.solvers.cover.bound import LITERALS_PER_VERTEX, ORDER, ROWS, ceiling
 from coverstream.solvers.cover.reduce import DEGREE, fold, lift, note, rewind
 from coverstream.solvers.graph import sort_by
-from coverstream.solvers.search import Ints
 
 # A frame: what to do next, its scope, the set's size so far and at most, the trail's top, and the pivot.
 _STAGE, _SCOPE, _SIZE, CEILING, _TOP, _PIVOT = range(6)

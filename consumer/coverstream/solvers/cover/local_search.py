@@ -6,10 +6,10 @@ heavier. Its random numbers come from a fixed seed.
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import draw, relock, unlock
 from coverstream.solvers.graph import link
-from coverstream.solvers.search import Ints
 
 # Rows for vertices. SCORE is the uncovered weight that a flip would remove; AWAKE is set when a neighbour
 # has flipped since the vertex left; MEMBERS lists the vertices inside, and SLOT is each one's place there.

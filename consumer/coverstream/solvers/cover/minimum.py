@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.solvers.cover import branch as cover_branch
 from coverstream.solvers.cover import local_search as cover_local
 from coverstream.solvers.cover.branch import BEST, CEILING, FLOOR
 from coverstream.solvers.cover.presolve import ORDER, TAKEN, shrink
 from coverstream.solvers.fractional import FractionalBound
-from coverstream.solvers.search import Budget, Ints, Outcome, plain
+from coverstream.solvers.search import Budget, Outcome, plain
 
 # A part needs n²/8 bytes for its bit matrix. A larger one than this needs a cover of over 16,000 vertices,
 # far past the largest k, and keeps its first cover and bound.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import relock, unlock
 from coverstream.solvers.graph import fits, link, sort_by
-from coverstream.solvers.search import Ints
 
 # Rows of the table, each with a cell for every vertex. A vertex is open while its DEGREE is positive.
 _ROWS = 11

@@ -8,9 +8,9 @@ Each step goes on a trail as a pair: `(v, u)` for a choice between v and u, `(v,
 `(~a, b)` for a new edge.
 """
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import hot, inlined
 from coverstream.native.machine import add, count_common, discard, has, intersect, list_common
-from coverstream.solvers.search import Ints
 
 # Rows of scratch space: the first three in a table of numbers, and two in a table of sets.
 DEGREE, _BATCH, _NEAR = range(3)

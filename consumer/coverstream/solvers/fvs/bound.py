@@ -5,10 +5,10 @@ d - 1, its *gain* (Iwata and Kobayashi, IPEC 2019). Cliques sharpen this twice: 
 must be taken, however little they gain, and an edge inside a clique is removed only once.
 """
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import hot, inlined
 from coverstream.solvers.fvs.reduce import COPIES, DEGREE, KEPT, OWN_ROWS
 from coverstream.solvers.graph import sort_by
-from coverstream.solvers.search import Ints
 
 # Further rows of the table. A vertex's neighbours start at FIRST in `near`; FREE lists those not kept.
 ROWS = OWN_ROWS + 8

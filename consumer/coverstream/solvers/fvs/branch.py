@@ -9,6 +9,7 @@ scopes nest only logarithmically deep.
 import numpy as np
 from numpy.typing import NDArray
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import relock, unlock
 from coverstream.solvers.fvs.bound import FIRST, FREE, ORDER, ROWS, USED, floor
@@ -28,7 +29,6 @@ from coverstream.solvers.fvs.reduce import (
     take,
     wake,
 )
-from coverstream.solvers.search import Ints
 
 # A frame: what to do next, its scope, its range of edges and where they split, the lengths of TAKEN and of
 # the log, the least that TAKEN can grow to, and the pivot.

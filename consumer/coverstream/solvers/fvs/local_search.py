@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import draw, relock, unlock
 from coverstream.solvers.graph import link
-from coverstream.solvers.search import Ints
 
 # Rows for vertices. OUTSIDE lists the vertices that are not in the forest, and BEST the fewest so far.
 _FIRST, _PARENT, _OUTSIDE, BEST, _MET = range(5)

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.solvers.fractional import FractionalBound
 from coverstream.solvers.fvs import branch as fvs_branch
 from coverstream.solvers.fvs import local_search as fvs_local
 from coverstream.solvers.fvs.branch import BEST, CEILING, FLOOR
 from coverstream.solvers.fvs.presolve import begin
-from coverstream.solvers.search import Budget, Ints, Outcome, plain
+from coverstream.solvers.search import Budget, Outcome, plain
 
 _HEAD_START = 3  # Slices that the exact search gets alone; they settle most graphs.
 

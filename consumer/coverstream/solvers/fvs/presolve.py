@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import relock, unlock
 from coverstream.solvers.graph import fits, link, sort_by
-from coverstream.solvers.search import Ints
 
 _FIRST, _DEGREE, _QUEUE, _ORDER, _HINTED, _TREE, _MET = range(7)
 

@@ -4,8 +4,8 @@ Edge e is the two arcs 2e and 2e + 1, each listed at its own end. A *kept* verte
 lasting change is that an arc moves to another vertex, so memory stays near-linear at any depth.
 """
 
+from coverstream.native.arrays import Ints
 from coverstream.native.jit import hot, inlined
-from coverstream.solvers.search import Ints
 
 # Columns of `arcs`: the arc's vertex, the next arc there, and whether the edge is gone.
 END, _NEXT, GONE = range(3)

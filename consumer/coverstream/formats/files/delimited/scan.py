@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coverstream.model.events import DEFAULT_GRAPH_WORD, EVENT_WORDS
-from coverstream.model.ids import MAX_ID_BYTES, Bytes, Words, byte_at, pack
+from coverstream.model.ids import MAX_ID_BYTES, byte_at, pack
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled, compiled_nogil, hot, inlined
 
 MAX_COLUMNS = 1024

@@ -16,7 +16,8 @@ from coverstream.formats.files.source import HEAD_BYTES, MAX_RECORD_BYTES, Sourc
 from coverstream.formats.files.words import DELETE_HINTS, op_words
 from coverstream.formats.mapping import Mapping
 from coverstream.model.events import Events
-from coverstream.model.ids import MAX_ID_BYTES, Words
+from coverstream.model.ids import MAX_ID_BYTES
+from coverstream.native.arrays import Words
 
 _BATCH_EVENTS = 1 << 16
 _LF = b"\n"

@@ -9,7 +9,7 @@ import numpy as np
 from coverstream.formats.files.detect.names import endpoint_pairs
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.source import MAX_RECORD_BYTES, Source, count_lines
-from coverstream.model.ids import Bytes, Words
+from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled_nogil, hot
 
 EDGE_LISTS = ("edges", "links", "events", "edgelist", "data", "records", "items", "results", "rows")
