@@ -128,7 +128,7 @@ def trial(family, k, above, seed):
     if rng.random() < 0.5:  # Otherwise ids are consecutive, which tests the hash.
         edges = edges * 2_654_435_761_003 + 1
     engine = new_engine(Spec(k, engine="grid", seed=int(rng.integers(2**63))), new_tally())
-    engine.pour()
+    engine.to_sketch()
     feed(engine, edges, rng.choice([1, 1, 2, 3, 1024], len(edges)) if rng.random() < 0.25 else 1)
     return judge(ask(engine), edges, k, k + above)
 

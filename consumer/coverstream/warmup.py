@@ -12,8 +12,7 @@ from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Spec, new_tally
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
-from coverstream.kernels import answer
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import answer, summaries
 from coverstream.kernels.kernel import Kernel
 from coverstream.model.events import Events
 from coverstream.model.options import EngineName
@@ -59,10 +58,10 @@ def forms(engine: EngineName) -> None:
     for size in (2, 64):  # The larger one breaks the promise, and so reaches PDPSA's overflow.
         shard.add(Events.of(("default", str(i), str(size + i), 1, 0) for i in range(size)))
         shard.flush()
-        shard.part(0, b"default")
+        shard.summary(0, b"default")
         shard.engine(0, b"default").save()
     if engine != "exact":
-        shard.engine(0, b"default").pour().read()
+        shard.engine(0, b"default").to_sketch().read()
 
 
 def solver(problem: Problem) -> None:
@@ -101,4 +100,4 @@ def _solve(problem: Problem, ends: Words, budget: Budget) -> None:
     cover, k = problem == "cover", int(ends.max()) + 1
     us, vs = ends.reshape(2, -1, 1)
     kernel = Kernel.of(from_ends(us, vs, np.ones(len(us), np.int64)), k, cover)
-    answer.solve(parts.union([parts.pack(0, 0, 0, 0, kernel)], k, cover), k, cover, budget, ["0"])
+    answer.solve(summaries.union([summaries.pack(0, 0, 0, 0, kernel)], k, cover), k, cover, budget, ["0"])

@@ -11,7 +11,7 @@ from coverstream.engines.engine import Saved
 from coverstream.engines.exact import Table
 from coverstream.engines.grouping import by_graph
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.kernels.answer import solve
 from coverstream.model.events import Events
 from coverstream.model.ids import to_text
@@ -58,9 +58,9 @@ def counts_of(edges):
 
 
 def result_of(packed, spec, previous=None):
-    """The result for the union of parts."""
-    answer = solve(parts.union(packed, spec.k, spec.cover), spec.k, spec.cover, Budget(60), previous)
-    return answer.result("g", spec.problem, spec.k, parts.total(packed), {}, None)
+    """The result for the union of summaries."""
+    answer = solve(summaries.union(packed, spec.k, spec.cover), spec.k, spec.cover, Budget(60), previous)
+    return answer.result("g", spec.problem, spec.k, summaries.total(packed), {}, None)
 
 
 class Rig:
@@ -81,14 +81,14 @@ class Rig:
         self.engine.update(rows(events), sum(delta for _, _, delta in events))
         return self
 
-    def part(self):
+    def summary(self):
         engine = self.engine
         kernel = engine.kernel()
-        return parts.pack(engine.events, engine.edges, engine.strays, engine.nbytes, kernel)
+        return summaries.pack(engine.events, engine.edges, engine.strays, engine.nbytes, kernel)
 
     def check(self, **options):
         """The result, once it has been held against the oracle."""
-        result = result_of([self.part()], self.spec)
+        result = result_of([self.summary()], self.spec)
         assert_right(result, self.truth, self.spec.k, **options)
         assert result.edges - result.stray_deletes == self.truth.total - self.truth.strays
         assert result.stray_deletes <= self.truth.strays

@@ -81,7 +81,7 @@ def test_parts_kept_by_different_engines_unite_into_the_right_answer():
                 copies += [rng.choice(rigs)] * (delta > 0)
                 shares[copies[-1] if delta > 0 else copies.pop(0)].append((u, v, delta))
                 truth.apply(u, v, delta)
-            result = result_of([rig.apply(share).part() for rig, share in shares.items()], rigs[0].spec)
+            result = result_of([rig.apply(share).summary() for rig, share in shares.items()], rigs[0].spec)
             statuses[assert_right(result, truth, k, allow_unknown=True)] += 1
             assert result.edges == truth.total
     assert_mostly_decided(statuses)
@@ -135,8 +135,8 @@ def test_a_stray_delete_that_a_query_saw_does_not_cancel_a_later_insert(engine):
 
 @pytest.mark.parametrize("engine", ["dpsa", "grid"])
 def test_a_stray_delete_that_no_query_saw_cancels_a_later_insert(engine):
-    part = Rig(engine, 2).apply([(3, 4, -1), (3, 4, 1)]).part()
-    result = result_of([part], Rig(engine, 2).spec)
+    summary = Rig(engine, 2).apply([(3, 4, -1), (3, 4, 1)]).summary()
+    result = result_of([summary], Rig(engine, 2).spec)
     assert (result.solution, result.edges, result.stray_deletes) == ([], 0, 0)
 
 

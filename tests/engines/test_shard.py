@@ -9,7 +9,7 @@ import pytest
 from coverstream.engines import small
 from coverstream.engines.shard import SavedShard, Shard
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.model.events import Events
 from coverstream.model.windows import Panes
 from tests.engines.rig import DYNAMIC, ODD_IDS, churn, result_of, seeds
@@ -58,9 +58,9 @@ def test_interleaved_graphs_stay_apart_and_every_change_is_reported(engine, monk
             shard = reloaded(shard) if step % 2 else shard
             assert (len(shard), shard.changes) == (len(truths), 0)
             for name, truth in truths.items():
-                result = result_of([part := shard.part(0, name.encode())], spec)
+                result = result_of([summary := shard.summary(0, name.encode())], spec)
                 assert_right(result, truth, 3)
-                assert parts.events_in(part) == totals[name]
+                assert summaries.events_in(summary) == totals[name]
                 assert result.edges - result.stray_deletes == truth.total - truth.strays
         assert {isinstance(graph, bytes) for graph in shard.engines()} == {True, False}
 
@@ -89,7 +89,7 @@ def test_a_window_holds_exactly_the_events_of_its_panes_in_any_batches():
             assert len(shard) == len(alive)
             shard = reloaded(shard) if rng.random() < 0.3 else shard
             for name in (b"a", b"b"):
-                packed = [shard.part(p, name) for p in PANES.span(shard.clock) if name in shard.names(p)]
+                packed = [shard.summary(p, name) for p in PANES.span(shard.clock) if name in shard.names(p)]
                 edges = [event[1:3] for event in kept if event[0].encode() == name]
                 result = result_of(packed, shard.spec)
                 assert_right(result, edges, 3)

@@ -6,7 +6,7 @@ from coverstream.engines import small
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.grouping import by_graph
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.model.events import Events
 from tests.engines.rig import result_of, seeds
 from tests.oracle import Multigraph, assert_right
@@ -36,9 +36,9 @@ def test_bytes_hold_what_a_table_would_through_repeats_deletes_strays_and_longer
             graph = updater.updated(graph, rows(events)[0])
             assert graph == one_by_one
             engine.update(*rows(events))
-            part = small.part(graph, SPEC)
-            assert_right(result_of([part], SPEC), truth, SPEC.k)
-            assert parts.total([part])[:3] == (engine.events, truth.total, truth.strays)
+            summary = small.summary(graph, SPEC)
+            assert_right(result_of([summary], SPEC), truth, SPEC.k)
+            assert summaries.total([summary])[:3] == (engine.events, truth.total, truth.strays)
             assert new_engine(SPEC, new_tally()).restore(small.as_engine(graph)).save() == engine.save()
             assert tally.tolist() == engine.tally.tolist()
 

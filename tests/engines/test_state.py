@@ -29,7 +29,7 @@ def new_rig(engine, seed):
 
 def facts(rig):
     """All of a result but what may follow a table's layout: its size, and which proof of a no is given."""
-    result = result_of([rig.part()], rig.spec)
+    result = result_of([rig.summary()], rig.spec)
     return result.status, result.solution, result.forced, result.edges, result.stray_deletes
 
 
@@ -72,9 +72,9 @@ def test_a_replay_may_skip_every_query_that_did_not_count_as_reshaping(engine):
         for batch in rough(seed, engine):
             before = asked.apply(batch).tally[Counted.RESHAPED]
             replayed.apply(batch)
-            asked.part()
+            asked.summary()
             if asked.tally[Counted.RESHAPED] > before:
-                replayed.part()
+                replayed.summary()
                 repeated += 1
             else:
                 skipped += 1
@@ -92,7 +92,7 @@ def test_queries_soon_stop_reshaping_an_idle_engine(engine):
         rig = new_rig(engine, seed)
         for batch in rough(seed, engine):
             rig.apply(batch)
-            counts = [(rig.part(), rig.tally[Counted.RESHAPED])[1] for _ in range(4)]
+            counts = [(rig.summary(), rig.tally[Counted.RESHAPED])[1] for _ in range(4)]
             assert counts[-1] == counts[-2]
 
 

@@ -51,7 +51,7 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
 
 @dataclasses.dataclass(slots=True)
 class _Graph:
-    parts: dict[int, bytes] = dataclasses.field(default_factory=dict)
+    summaries: dict[int, bytes] = dataclasses.field(default_factory=dict)
     """By pane."""
     known: tuple[Answer, Counters] | None = None
     """`None` if the graph has changed since it was solved."""
@@ -106,21 +106,21 @@ class _Graphs:
         changed, expired = self.shard.take_changes()
         for pane, names in expired:
             for graph in map(self._graph, names):
-                graph.parts.pop(pane, None)
+                graph.summaries.pop(pane, None)
                 graph.known = None
         for pane, counts in changed.items():
             for name in counts:
                 graph = self._graph(name)
                 graph.known = None
                 if self._question.problem != "matching":
-                    graph.parts[pane] = self.shard.part(pane, name)
+                    graph.summaries[pane] = self.shard.summary(pane, name)
         self._check_limits()
 
     def _solve(self, name: bytes, graph: _Graph) -> tuple[Answer, Counters]:
         time_limit = self._settings.time_limit
         if self._question.problem == "matching" and self._graphs:
             return self._question.ask([self.shard.engine(0, name)], time_limit, graph.solution)
-        return self._question.ask_parts(list(graph.parts.values()), time_limit, graph.solution)
+        return self._question.ask_summaries(list(graph.summaries.values()), time_limit, graph.solution)
 
     def _check_limits(self) -> None:
         if max(len(self.shard), len(self._graphs)) > self._settings.max_graphs:

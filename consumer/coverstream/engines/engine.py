@@ -124,7 +124,7 @@ class Engine:
         reading = self.read()
         return Kernel.of(reading.edges, self.spec.k, self.spec.cover, reading.state)
 
-    def pour(self) -> Body:
+    def to_sketch(self) -> Body:
         """Leave the table for the sketch, if that has not happened yet."""
         if isinstance(self.body, Table):
             assert self.kind
@@ -144,7 +144,7 @@ class Engine:
         self.events, self.edges, self.strays = saved.events, saved.edges, saved.strays
         matrices = [matrix.load() for matrix in saved.matrices]
         if saved.sketched:
-            self.pour().restore(matrices, saved.overflow)
+            self.to_sketch().restore(matrices, saved.overflow)
         else:
             self._apply(matrices[0])
         return self
@@ -158,7 +158,7 @@ class Engine:
                 return
             edges = edges[done:]
         before = self.tally.item(Counted.STRAY_DELETES)
-        self.pour().update(edges)
+        self.to_sketch().update(edges)
         self._adopt_strays(before)
 
     def _count_strays(self, strays: int) -> None:

@@ -11,7 +11,7 @@ from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine, Saved
 from coverstream.engines.grouping import by_graph, concatenate
 from coverstream.engines.spec import Spec
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.model.events import Events
 from coverstream.model.windows import Panes, milliseconds
 from coverstream.native.arrays import Words
@@ -123,12 +123,12 @@ class Shard:
         for graphs in self._graphs.values():
             yield from graphs.values()
 
-    def part(self, pane: int, name: bytes) -> bytes:
+    def summary(self, pane: int, name: bytes) -> bytes:
         graph = self._graphs[pane][name]
         if isinstance(graph, bytes):
-            return small.part(graph, self.spec)
+            return small.summary(graph, self.spec)
         kernel = graph.kernel()  # This may drop strays, so it comes before the counters.
-        return parts.pack(graph.events, graph.edges, graph.strays, graph.nbytes, kernel)
+        return summaries.pack(graph.events, graph.edges, graph.strays, graph.nbytes, kernel)
 
     def save(self) -> SavedShard:
         self.flush()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from coverstream.engines.engine import Matrix, Saved
 from coverstream.engines.spec import Counted, Spec
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.kernels.kernel import Kernel
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
@@ -42,9 +42,9 @@ class Updater:
         return self._view[: 8 * size].tobytes() if size else None
 
 
-def part(graph: bytes, spec: Spec) -> bytes:
+def summary(graph: bytes, spec: Spec) -> bytes:
     (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(graph)
-    return parts.pack(events, total, strays, len(graph), Kernel.of(edges, spec.k, spec.cover))
+    return summaries.pack(events, total, strays, len(graph), Kernel.of(edges, spec.k, spec.cover))
 
 
 def as_engine(graph: bytes) -> Saved:

@@ -1,4 +1,4 @@
-"""A part: the counters and the kernel of one engine, as bytes. Results are made from any number of them."""
+"""A summary: the counters and the kernel of one engine, as bytes. A result unites any number of them."""
 
 import struct
 from collections.abc import Iterable
@@ -22,18 +22,18 @@ def pack(events: int, edges: int, strays: int, sketch_bytes: int, kernel: Kernel
     return _COUNTERS.pack(events, edges, strays, sketch_bytes) + kernel.words.tobytes()
 
 
-def events_in(part: bytes) -> int:
-    events: int = _COUNTERS.unpack_from(part)[0]
+def events_in(summary: bytes) -> int:
+    events: int = _COUNTERS.unpack_from(summary)[0]
     return events
 
 
-def kernel_of(part: bytes) -> Kernel:
-    return Kernel(np.frombuffer(part, np.int64, -1, _COUNTERS.size))
+def kernel_of(summary: bytes) -> Kernel:
+    return Kernel(np.frombuffer(summary, np.int64, -1, _COUNTERS.size))
 
 
-def total(parts: Iterable[bytes]) -> Counters:
-    return Counters(*map(sum, zip((0, 0, 0, 0), *map(_COUNTERS.unpack_from, parts), strict=True)))
+def total(summaries: Iterable[bytes]) -> Counters:
+    return Counters(*map(sum, zip((0, 0, 0, 0), *map(_COUNTERS.unpack_from, summaries), strict=True)))
 
 
-def union(parts: Iterable[bytes], k: int, cover: bool) -> Kernel:
-    return Kernel.union([part[_COUNTERS.size :] for part in parts], k, cover)
+def union(summaries: Iterable[bytes], k: int, cover: bool) -> Kernel:
+    return Kernel.union([summary[_COUNTERS.size :] for summary in summaries], k, cover)

@@ -7,8 +7,7 @@ import msgspec
 
 from coverstream.engines.engine import Engine
 from coverstream.engines.spec import Spec
-from coverstream.kernels import answer
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import answer, summaries
 from coverstream.kernels.answer import Answer
 from coverstream.kernels.kernel import Kernel
 from coverstream.kernels.summaries import Counters
@@ -57,27 +56,27 @@ class Question(msgspec.Struct, frozen=True):
     ) -> tuple[Answer, Counters]:
         """Answer for the union of the engines' graphs."""
         if self.problem != "matching" or not engines:
-            return self.ask_parts(list(map(_part, engines)), time_limit, previous)
+            return self.ask_summaries(list(map(_summary, engines)), time_limit, previous)
         found = match([engine.read() for engine in engines], self.k, previous)
         counters = ((engine.events, engine.edges, engine.strays, engine.nbytes) for engine in engines)
         return found, Counters(*map(sum, zip(*counters, strict=True)))
 
-    def ask_parts(
-        self, pieces: Sequence[bytes], time_limit: float, previous: Solution
+    def ask_summaries(
+        self, packed: Sequence[bytes], time_limit: float, previous: Solution
     ) -> tuple[Answer, Counters]:
-        """The same from the engines' parts, which do not serve a matching."""
+        """The same from the engines' summaries, which do not serve a matching."""
         cover = self.problem != "fvs"
-        kernel = parts.union(pieces, self.k, cover)
-        return answer.solve(kernel, self.k, cover, Budget(time_limit), previous), parts.total(pieces)
+        kernel = summaries.union(packed, self.k, cover)
+        return answer.solve(kernel, self.k, cover, Budget(time_limit), previous), summaries.total(packed)
 
     def result(self, graph: str, found: Answer, counters: Counters, events: int, clock: int | None) -> Result:
         window = self.panes.window(clock) if self.panes and clock is not None else None
         return found.result(graph, self.problem, self.k, counters, {"0": events}, window)
 
 
-def _part(engine: Engine) -> bytes:
-    """An engine's part. The negative counts that it keeps are reported as stray deletes where they show."""
+def _summary(engine: Engine) -> bytes:
+    """The negative counts that an engine keeps are reported as stray deletes where they show."""
     reading = engine.read()
     kept = -int(reading.edges[:, COUNT].clip(max=0).sum()) if engine.spec.keep_strays else 0
     kernel = Kernel.of(reading.edges, engine.spec.k, engine.spec.cover, reading.state)
-    return parts.pack(engine.events, engine.edges + kept, engine.strays + kept, engine.nbytes, kernel)
+    return summaries.pack(engine.events, engine.edges + kept, engine.strays + kept, engine.nbytes, kernel)

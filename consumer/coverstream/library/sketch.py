@@ -304,7 +304,7 @@ def _add_grid(target: Engine, source: Engine) -> None:
     if isinstance(source.body, Table):
         target.update(source.body.edges(), 0)
     else:
-        cast(Grid, target.pour()).merge(cast(Grid, source.body))
+        cast(Grid, target.to_sketch()).merge(cast(Grid, source.body))
     target.events, target.edges = events, edges
 
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from coverstream import Sketch
 from coverstream.config.settings import Settings
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.kernels.answer import is_settled
 from coverstream.kernels.kernel import Kernel
 from coverstream.service.metrics import Metrics
@@ -30,8 +30,11 @@ def test_graphs_that_keep_running_out_of_time_do_not_queue_in_front_of_others(mo
 
     def ask(name, ends, last):
         rows = from_ends(*ends.reshape(2, -1, 1), np.ones(ends.shape[1], np.int64))
-        part = parts.pack(0, 0, 0, 0, Kernel.of(rows, 600, True))
-        assert queue.answer(searches.Task(0, name, parts.total([part]), {}, None, last), [part]) is None
+        summary = summaries.pack(0, 0, 0, 0, Kernel.of(rows, 600, True))
+        assert (
+            queue.answer(searches.Task(0, name, summaries.total([summary]), {}, None, last), [summary])
+            is None
+        )
 
     try:
         for name in (b"a", b"b", b"c"):

@@ -12,8 +12,7 @@ import zstandard
 
 from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
-from coverstream.kernels import answer
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import answer, summaries
 from coverstream.model.events import Events
 from coverstream.model.windows import Panes
 from coverstream.service.ingest.partition import Partition
@@ -73,7 +72,9 @@ def read_kernels(premises, records, *, at_end=True):
 
 
 def solutions(read):
-    kernels = {name: parts.union(read.parts_of(graph), 3, True) for name, graph in read.graphs.items()}
+    kernels = {
+        name: summaries.union(read.summaries_of(graph), 3, True) for name, graph in read.graphs.items()
+    }
     return {name: answer.solve(kernel, 3, True, Budget(10)).solution for name, kernel in kernels.items()}
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from coverstream.config.settings import Settings
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer
 from coverstream.kernels.kernel import Kernel
 from coverstream.service.solve.partition import Board, Graph
@@ -57,7 +57,7 @@ def test_a_bad_query_gets_an_error(pipeline, query, status):
 
 def result(name, solution=()):
     answer = Answer("yes", len(solution), list(solution))
-    return answer.result(name, "cover", 10_000, parts.total([]), {}, None).to_json()
+    return answer.result(name, "cover", 10_000, summaries.total([]), {}, None).to_json()
 
 
 def add(board, name, edges=None, solution=()):
@@ -66,7 +66,7 @@ def add(board, name, edges=None, solution=()):
     if edges is not None:
         us, vs = np.array(edges).T.copy().reshape(2, -1, 1)
         kernel = Kernel.of(from_ends(us, vs, np.ones(len(us), np.int64)), 10_000, True)
-        graph.parts[0] = parts.pack(len(us), len(us), 0, 0, kernel)
+        graph.summaries[0] = summaries.pack(len(us), len(us), 0, 0, kernel)
     board.graphs[name.encode()] = graph
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted, Spec, new_tally
 from coverstream.errors import StateError
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.model.options import DEFAULT_MAX_VERTICES
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
@@ -126,9 +126,9 @@ class Partition:
             for name, events in graphs.items():
                 target = zlib.crc32(name) % count
                 totals[target] += events
-                part = self.shard.part(pane, name)
-                self.matching = max(self.matching, parts.kernel_of(part).matching_size)
-                yield from self._to_kernels(target, stored.KERNEL, part, pane, name)
+                summary = self.shard.summary(pane, name)
+                self.matching = max(self.matching, summaries.kernel_of(summary).matching_size)
+                yield from self._to_kernels(target, stored.KERNEL, summary, pane, name)
         for target in range(count):
             events = sum(totals[target] for totals in self._totals.values())
             progress = Progress(

@@ -1,4 +1,4 @@
-"""One partition of the kernels topic, read into memory: each graph's parts, and its last result.
+"""One partition of the kernels topic, read into memory: each graph's summaries, and its last result.
 
 That topic is all the state that the solve stage has. It writes each result there too, so that a successor
 knows what was published: it keeps the same solution, repeats nothing, and never goes back to earlier offsets.
@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from coverstream.errors import StateError
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.result import Result, Window
 from coverstream.service.kafka.reading import Run, offset_of
 from coverstream.service.kafka.transactions import Record
@@ -23,10 +23,10 @@ _MORE_PATIENCE = 15.0  # Seconds. The process that announced more kernels may ha
 
 
 class Graph:
-    __slots__ = ("events", "last", "parts", "published_at")
+    __slots__ = ("events", "last", "published_at", "summaries")
 
     def __init__(self) -> None:
-        self.parts: dict[int, bytes] = {}
+        self.summaries: dict[int, bytes] = {}
         """By pane and input partition, in one number."""
         self.last: bytes | None = None
         """The last result, as JSON."""
@@ -42,7 +42,7 @@ class Board:
         self.committed = committed
         self.graphs: dict[bytes, Graph] = {}
         self.offsets: dict[str, int] = {}
-        """The input prefixes that all the parts are true of. It is replaced, never changed."""
+        """The input prefixes that all the summaries are true of. It is replaced, never changed."""
         self.clock: int | None = None
         self.changed: dict[bytes, None] = {}
         """The graphs to look at, in order."""
@@ -51,14 +51,14 @@ class Board:
         self.oldest: int | None = None
         """The timestamp of the oldest event behind `changed`."""
         self._more, self._changed_at = False, 0.0
-        self._parts = 0
+        self._summaries = 0
         self._assembler = stored.Assembler(topic)
         self._staged: dict[int, dict[tuple[int, bytes], bytes | None]] = defaultdict(dict)
         self._totals: dict[int, dict[int, int]] = defaultdict(dict)
         self._unproven: set[int] = set()
 
     def __len__(self) -> int:
-        return self._parts
+        return self._summaries
 
     @property
     def restoring(self) -> bool:
@@ -80,12 +80,12 @@ class Board:
         panes = self._premises.panes
         return panes.window(self.clock) if panes and self.clock is not None else None
 
-    def parts_of(self, graph: Graph) -> list[bytes]:
-        """A graph's parts, without the panes that a partition still holds only because it lags."""
+    def summaries_of(self, graph: Graph) -> list[bytes]:
+        """A graph's summaries, without the panes that a partition still holds only because it lags."""
         if not self._premises.panes or self.clock is None:
-            return list(graph.parts.values())
+            return list(graph.summaries.values())
         span = self._premises.panes.span(self.clock)
-        return [part for key, part in list(graph.parts.items()) if key >> _SOURCE_BITS in span]
+        return [summary for key, summary in list(graph.summaries.items()) if key >> _SOURCE_BITS in span]
 
     def has_caught_up_with(self, last: Result) -> bool:
         window = self.window
@@ -148,9 +148,15 @@ class Board:
         """Take on a source's staged kernels, all at once, if they add up to what it says."""
         self._premises.check(progress.premises)
         staged, totals, panes = self._staged[source], dict(self._totals[source]), self._premises.panes
-        for (pane, name), part in staged.items():
-            old = self.graphs[name].parts.get(pane << _SOURCE_BITS | source) if name in self.graphs else None
-            change = (parts.events_in(part) if part else 0) - (parts.events_in(old) if old else 0)
+        for (pane, name), summary in staged.items():
+            old = (
+                self.graphs[name].summaries.get(pane << _SOURCE_BITS | source)
+                if name in self.graphs
+                else None
+            )
+            change = (summaries.events_in(summary) if summary else 0) - (
+                summaries.events_in(old) if old else 0
+            )
             totals[pane] = totals.get(pane, 0) + change
         if panes and progress.clock is not None:
             first = panes.span(progress.clock).start
@@ -162,11 +168,11 @@ class Board:
         self._totals[source], self._more = totals, progress.more
         if not self.changed:
             self._changed_at = time.monotonic()
-        for (pane, name), part in self._staged.pop(source).items():
-            held, key = self._graph(name).parts, pane << _SOURCE_BITS | source
-            self._parts += bool(part) - (held.pop(key, None) is not None)
-            if part:
-                held[key] = part
+        for (pane, name), summary in self._staged.pop(source).items():
+            held, key = self._graph(name).summaries, pane << _SOURCE_BITS | source
+            self._summaries += bool(summary) - (held.pop(key, None) is not None)
+            if summary:
+                held[key] = summary
             self.touch(name, offset)
         if staged and progress.oldest and offset >= self.committed:
             self.oldest = min(self.oldest or progress.oldest, progress.oldest)

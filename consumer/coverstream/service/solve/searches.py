@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from coverstream.config.settings import Settings
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer, is_settled, solve
 from coverstream.kernels.kernel import Kernel
 from coverstream.kernels.summaries import Counters
@@ -56,7 +56,7 @@ class Searches:
 
     def answer(self, task: Task, held: list[bytes]) -> Answer | None:
         """The answer, if it can be had at once. Otherwise `finished` will yield one for this graph."""
-        key, kernel = (task.partition, task.name), parts.union(held, self._k, self._cover)
+        key, kernel = (task.partition, task.name), summaries.union(held, self._k, self._cover)
         self._metrics.observe_kernel(kernel)
         if key in self._ended and self._ended[key][0] == kernel.words.tobytes():
             answer = self._ended[key][1]

@@ -7,7 +7,7 @@ from itertools import islice
 
 from confluent_kafka import Consumer, TopicPartition
 
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer
 from coverstream.result import Result
 from coverstream.service.group.stage import Context, Stage
@@ -111,8 +111,8 @@ class Solve(Stage[Board]):
         if last and not board.has_caught_up_with(last):
             self._defer(board, name, time.monotonic() + 1)
             return
-        held = board.parts_of(graph)
-        counters, window = parts.total(held), board.window
+        held = board.summaries_of(graph)
+        counters, window = summaries.total(held), board.window
         if board.number in self._final:
             current = last and graph.published_at and (last.offsets, last.window) == (board.offsets, window)
         else:
@@ -132,7 +132,7 @@ class Solve(Stage[Board]):
         due = graph.published_at + settings.refresh_interval
         if (
             _repeats(answer, task.last)
-            and graph.parts
+            and graph.summaries
             and board.number not in self._final
             and time.monotonic() < due
         ):
@@ -151,7 +151,7 @@ class Solve(Stage[Board]):
 
     def _settle(self, board: Board, name: bytes) -> None:
         board.pending.pop(name, None)
-        if not board.graphs[name].parts:
+        if not board.graphs[name].summaries:
             self._records += board.forget(name)
             self._searches.forget(board.number, name)
             self.context.metrics.graphs.forget([name])

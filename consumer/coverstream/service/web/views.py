@@ -11,7 +11,7 @@ from typing import Any
 
 from coverstream.config.settings import Settings
 from coverstream.errors import LimitError
-from coverstream.kernels import summaries as parts
+from coverstream.kernels import summaries
 from coverstream.model.ids import to_text
 from coverstream.result import Result
 from coverstream.service.solve.partition import Board
@@ -66,11 +66,11 @@ class Views:
         """A graph's whole last result, whose size k bounds, with its history and its kernel."""
         for board in self._boards():
             if (graph := board.graphs.get(name)) and (last := graph.last):
-                events, held = graph.events, board.parts_of(graph)
+                events, held = graph.events, board.summaries_of(graph)
                 result, kernel = Result.from_json(last), self._kernel(held)
                 if kernel:
                     same_window = result.window == board.window or not held
-                    kernel["current"] = parts.total(held).events == events and same_window
+                    kernel["current"] = summaries.total(held).events == events and same_window
                 return {"result": result, "history": self._history(name), "kernel": kernel}
         return None
 
@@ -92,11 +92,11 @@ class Views:
         return rows
 
     def _kernel(self, held: list[bytes]) -> Json | None:
-        """The start of a kernel, or `None` if joining its parts would cost the stages too much."""
+        """The start of a kernel, or `None` if joining its summaries would cost the stages too much."""
         if sum(map(len, held)) > MOST_KERNEL_BYTES:
             return None
         try:
-            kernel = parts.union(held, self._settings.k, self._settings.problem == "cover")
+            kernel = summaries.union(held, self._settings.k, self._settings.problem == "cover")
         except LimitError:
             return None
         ids, forced, edges = kernel.unpack()
