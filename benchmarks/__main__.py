@@ -1,8 +1,8 @@
 """Every benchmark beside its peer, as a Markdown table: `python -m benchmarks [ROW ...]`.
 
 A figure is a median, with the least and the greatest sample in brackets. A wrong answer ends the run with
-status 1; a missed target is only shown. Kafka rows start Apache Kafka, or use the broker that
-COVERSTREAM_TEST_BOOTSTRAP_SERVERS names.
+status 1; a figure that falls short of its target is only noted, on standard error. Kafka rows start Apache
+Kafka, or use the broker that COVERSTREAM_TEST_BOOTSTRAP_SERVERS names.
 """
 
 import argparse
@@ -104,6 +104,9 @@ def main() -> int:
                 print(f"{name}: sample {samples} of {args.repeats}", file=sys.stderr)
                 continue
             print(*(line.markdown(name) for line in lines), sep="\n", flush=True)
+            for line in lines:
+                if line.met is False:
+                    print(f"{name}: {line.shortfall()}", file=sys.stderr)
             rows[name] = {"lines": [vars(line) | {"value": line.value, "met": line.met} for line in lines]}
             (args.out / "figures.json").write_text(
                 json.dumps(report | {"rows": rows}, default=vars, indent=1)

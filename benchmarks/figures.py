@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-HEADER = "| Row | Work | Measured | Against | Ratio | Target | Met |\n|---|---|---|---|---|---|---|"
+HEADER = "| Row | Work | Measured | Against | Ratio |\n|---|---|---|---|---|"
 
 
 class WrongAnswer(Exception):
@@ -62,11 +62,14 @@ class Line:
             return self.value >= self.at_least
         return None if self.at_most is None else self.value <= self.at_most
 
-    def markdown(self, row: str) -> str:
+    def shortfall(self) -> str:
+        """The value beside the bound that it does not meet."""
         unit = "" if self.peer else self.ours.unit
         bounds = (("at least", self.at_least), ("at most", self.at_most))
         target = "".join(f"{words} {short(bound)}{unit}" for words, bound in bounds if bound is not None)
+        return f"{self.work}: {short(self.value)}{unit}".rstrip() + f"; the target is {target.rstrip()}"
+
+    def markdown(self, row: str) -> str:
         against = (str(self.peer), short(self.value)) if self.peer else ("", "")
-        met = {True: "yes", False: "**no**", None: ""}[self.met]
-        cells = (row, self.work, str(self.ours), *against, target, met)
+        cells = (row, self.work, str(self.ours), *against)
         return f"| {' | '.join(cell.strip() for cell in cells)} |"

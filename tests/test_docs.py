@@ -1,4 +1,4 @@
-"""The docs cannot drift from the code. `python -m tests.test_docs` rewrites the table of settings."""
+"""The docs cannot drift from the code. `python -m tests.test_docs` rewrites the tables of settings."""
 
 import json
 import os
@@ -12,26 +12,37 @@ import jsonschema
 import pytest
 
 from coverstream.cli.arguments import parse, setting_flags
-from coverstream.config import loading as config
+from coverstream.config import loading
+from coverstream.config.declaring import PROPERTY, describe
 from coverstream.config.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SETTINGS = ROOT / "docs" / "settings.md"
-HEADER = "| Name | Default | Meaning |\n|---|---|---|\n"
+GENERATED = "<!-- `python -m tests.test_docs` writes the rest from config/settings.py. -->\n"
+HEADER = "| Name | Takes | Default | Meaning |\n|---|---|---|---|\n"
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def settings_row(setting):
+    name = setting.name.upper()
+    takes = " ".join(f"`{choice}`" for choice in setting.takes.split("|"))
+    if setting.takes == PROPERTY:
+        name, takes = f"{name}__<NAME>", "`VALUE`"
+    default = f"`{setting.default}`" if setting.default else setting.unset
+    return f"| `{name}` | {takes} | {default} | {setting.text} |\n"
+
+
 def settings_page():
-    rows = []
-    for name, field in Settings.model_fields.items():
-        suffix = "__<PROPERTY>" if field.default == {} else ""
-        default = "" if field.default in (None, (), {}) else f"`{str(field.default).lower()}`"
-        rows.append(f"| `{name.upper()}{suffix}` | {default} | {field.description} |\n")
-    return SETTINGS.read_text().partition(HEADER)[0] + HEADER + "".join(rows)
+    """The page's own text, and then a table for each group of settings."""
+    tables = [
+        f"\n## {group.title}\n\n{HEADER}{''.join(map(settings_row, settings))}"
+        for group, settings in describe(Settings).items()
+    ]
+    return SETTINGS.read_text().partition(GENERATED)[0] + GENERATED + "".join(tables)
 
 
 def test_the_table_of_settings_is_the_code():
@@ -40,7 +51,7 @@ def test_the_table_of_settings_is_the_code():
 
 def test_the_example_of_a_settings_file_loads(tmp_path):
     (tmp_path / "a.toml").write_text(blocks(SETTINGS, "toml")[0])
-    settings = config.load({}, str(tmp_path / "a.toml"))
+    settings = loading.load({}, str(tmp_path / "a.toml"))
     assert (settings.k, settings.window, list(settings.kafka)) == (
         16,
         600,
@@ -70,7 +81,7 @@ def test_every_command_in_the_docs_has_flags_and_settings_that_exist():
     assert len(commands) > 8
     for command in commands:
         args = parse([word for word in shlex.split(command, comments=True) if word != "&"])
-        config.load(setting_flags(args))
+        loading.load(setting_flags(args))
 
 
 def test_the_readmes_session_gives_the_output_shown(tmp_path):

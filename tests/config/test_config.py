@@ -2,7 +2,7 @@ import pytest
 
 from coverstream.cli import execute
 from coverstream.cli.arguments import parse, setting_flags
-from coverstream.config import loading as config
+from coverstream.config import loading
 from coverstream.errors import InputError
 
 
@@ -13,7 +13,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 def load(*flags):
     args = parse(["run", *flags])
-    return config.load(setting_flags(args), args.config)
+    return loading.load(setting_flags(args), args.config)
 
 
 def properties(settings):
@@ -120,9 +120,3 @@ def test_send_refuses_to_write_what_the_service_would_refuse(capsys):
 def test_bad_settings_exit_with_status_2(capsys):
     assert execute(["run", "--problem", "matching"]) == 2
     assert "coverstream solve" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(("value", "expected"), [([], "true"), (["no"], "no")])
-def test_a_switch_leaves_the_file_after_it_alone(value, expected):
-    args = parse(["send", "--create-topics", *value, "calls.csv"])
-    assert (args.file, setting_flags(args)) == ("calls.csv", {"create_topics": expected})

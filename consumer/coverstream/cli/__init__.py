@@ -32,9 +32,9 @@ def execute(argv: list[str]) -> int:
     logs.configure(structured=structured)
     try:
         gc.disable()  # Imports make many objects and no garbage.
-        from coverstream.config import loading as config
+        from coverstream.config import loading
 
-        settings = config.load(setting_flags(args), args.config)
+        settings = loading.load(setting_flags(args), args.config)
         logs.configure(structured=structured, level=settings.log_level)
         logs.hide(settings.secrets())
         command = importlib.import_module(f"coverstream.cli.{args.command}")

@@ -1,55 +1,176 @@
-"""The command line. Only the chosen command's flags are built, so that `--help` imports next to nothing."""
+"""The commands, each with its help, its examples and the arguments that are its own.
+
+Only the chosen command's flags are built, so that `coverstream --help` imports next to nothing.
+"""
 
 import argparse
 import sys
-from typing import Any, get_args
+import textwrap
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import coverstream
 
-COMMANDS = {
-    "run": "Run the service: edge events in, covers out.",
-    "demo": "Run the service on an embedded broker, with a generated incident.",
-    "send": "Send a file of edges to the input topic.",
-    "show": "Print the latest results from the output topic.",
-    "solve": "Solve a file of edges, with no Kafka.",
-    "reset": "Forget a group's state, so that the next run replays the input.",
-    "compile": "Compile every hot loop now, as for a container image.",
-}
+_SETTING_PREFIX = "setting_"
+"""Starts the attribute of each parsed setting, which keeps it apart from a command's own arguments."""
 
-_KAFKA = ("bootstrap_servers", "kafka", "connect_timeout")
-_FIELDS = ("u_field", "v_field", "op_field", "graph_field", "time_field", "insert_words", "delete_words")
-_QUESTION = ("k", "problem", "engine", "max_vertices", "time_limit", "window", "hop")
-# Every command takes every setting. These are the ones that its help shows; `run` shows all.
-_SHOWN = {
-    "demo": ("http_host", "http_port"),
-    "send": (*_KAFKA, *_FIELDS, "input_topic", "create_topics", "partitions"),
-    "show": (*_KAFKA, "output_topic"),
-    "solve": (*_QUESTION, *_FIELDS, "max_memory"),
-    "reset": (*_KAFKA, "group_id"),
-    "compile": (),
+_WIDTH = 78
+
+
+class Command(NamedTuple):
+    purpose: str
+    examples: dict[str, str]
+    """What each does, and the words after `coverstream`."""
+    add_arguments: Callable[[argparse.ArgumentParser], None] | None = None
+    operand: str = ""
+    """What follows the flags in the usage line."""
+
+
+def _run_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--exit-at-end", action="store_true", help="Work through the input as it is now, publish, and exit."
+    )
+
+
+def _demo_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--keep-running", action="store_true", help="Repeat the incident until Ctrl-C.")
+
+
+def _file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="An edge list, CSV, JSON or DIMACS file, gzipped or not; - is standard input.",
+    )
+    add = parser.add_argument_group("The file's layout", "Each is detected unless it is given.").add_argument
+    add("--format", metavar="FORMAT", help="csv, tsv, edges, bipartite, dimacs, json or jsonl.")
+    add("--encoding", metavar="NAME", help="The text encoding, such as utf-8 or cp1251.")
+    add("--delimiter", metavar="CHAR", help="What parts the columns: one character, `tab` or `space`.")
+    add("--header", action=argparse.BooleanOptionalAction, help="Whether the first row names the columns.")
+
+
+def _solve_arguments(parser: argparse.ArgumentParser) -> None:
+    _file_arguments(parser)
+    parser.add_argument(
+        "--every",
+        type=_every,
+        metavar="N|hop",
+        help="Also print results after every N events, or at every hop of the window.",
+    )
+    _json_argument(parser)
+
+
+def _show_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("graph", nargs="?", metavar="GRAPH", help="Only this graph. Default: all.")
+    parser.add_argument("-f", "--follow", action="store_true", help="Go on printing results as they come.")
+    _json_argument(parser)
+
+
+def _reset_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-y", "--yes", action="store_true", help="Do not ask for confirmation.")
+
+
+def _json_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="Print one JSON result a line.")
+
+
+def _every(text: str) -> int | str:
+    if text != "hop" and not (text.isascii() and text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError("must be a positive number of events, or `hop`")
+    return text if text == "hop" else int(text)
+
+
+COMMANDS = {
+    "run": Command(
+        "Run the service: edge events in, covers out.",
+        {
+            "Read the topic `edges`, and publish to `covers`": "run --bootstrap-servers kafka-1:9092",
+            "Watch the last ten minutes of a topic that you already have": (
+                "run --input-topic flows --u source.ip --v dest.ip --window 10m"
+            ),
+        },
+        _run_arguments,
+    ),
+    "demo": Command(
+        "Run the service on an embedded broker, with a generated incident.",
+        {"Leave time to look at the page": "demo --keep-running --http-port 9464"},
+        _demo_arguments,
+    ),
+    "send": Command(
+        "Send a file of edges to the input topic.",
+        {
+            "Send a file to the topic `edges`": "send calls.csv",
+            "Name the topic and the columns": "send calls.csv --input-topic calls --u client --v server",
+        },
+        _file_arguments,
+        "FILE",
+    ),
+    "show": Command(
+        "Print the latest results from the output topic.",
+        {
+            "Print the latest result of every graph": "show",
+            "Follow one graph, as JSON": "show checkout --follow --json",
+        },
+        _show_arguments,
+        "[GRAPH]",
+    ),
+    "solve": Command(
+        "Solve a file of edges, with no Kafka.",
+        {
+            "Find the fewest vertices that touch every edge": "solve calls.csv",
+            "Name the columns, and allow up to 100 vertices": "solve calls.csv --u client --v server -k 100",
+            "Answer for each hour, from rows of `time a b`": (
+                "solve log.txt --time 1 --u 2 --v 3 --window 1h --every hop"
+            ),
+        },
+        _solve_arguments,
+        "FILE",
+    ),
+    "reset": Command(
+        "Forget a group's state, so that the next run replays the input.",
+        {"Start a group over, once its processes have stopped": "reset --group-id coverstream"},
+        _reset_arguments,
+    ),
+    "compile": Command(
+        "Compile every hot loop now, as for a container image.",
+        {"Fill the cache, as the user that will run the service": "compile"},
+    ),
 }
-_FILE_FIELDS = {
-    "u_field": "One end of the edge: a field's name, or a column's number from 1.",
-    "v_field": "The other end.",
-    "op_field": "Whether it is an insert or a delete; `none` if no column says so.",
-    "graph_field": "The graph's name.",
-    "time_field": "The time: Unix seconds or milliseconds, or ISO 8601.",
+_FIRST_STEPS = {
+    "See it work, with no set-up": "demo",
+    "Solve a file": "solve calls.csv",
+    "List a command's flags, with more examples": "solve --help",
 }
-_SETTING = "setting_"
-_BOOLEANS = ("true", "false", "t", "f", "yes", "no", "y", "n", "on", "off", "1", "0")
 
 
 def parse(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        "coverstream", description="Which few vertices touch every edge of a streamed graph, exactly."
+        "coverstream",
+        description="Which few vertices touch every edge of a streamed graph, exactly.",
+        epilog=_examples(_FIRST_STEPS),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="store_true", help="Print the version.")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, text in COMMANDS.items():
-        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+    subparsers = parser.add_subparsers(title="Commands", dest="command", metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        subparser = subparsers.add_parser(
+            name,
+            help=command.purpose,
+            usage=f"%(prog)s [options] {command.operand}".rstrip(),
+            description=f"{command.purpose}\n\n{_examples(command.examples)}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # A new setting would make a short form ambiguous, and break a script.
+        )
         if argv[:1] == [name]:
-            _add_own(command, name)
-            argv = _with_values(argv, _add_settings(command, name))
+            from coverstream.cli import setting_arguments  # It loads pydantic, which is slow.
+
+            if command.add_arguments:
+                command.add_arguments(subparser)
+            switches = setting_arguments.add(
+                subparser, name, _SETTING_PREFIX, reads_file=command.operand == "FILE"
+            )
+            subparser.epilog = textwrap.fill(setting_arguments.notes(name), _WIDTH)
+            argv = setting_arguments.spell_out(switches, argv)
     args = parser.parse_args(argv)
     if args.version:
         print(f"coverstream {coverstream.__version__}")
@@ -61,107 +182,13 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
 
 def setting_flags(args: argparse.Namespace) -> dict[str, Any]:
-    given = {
-        name.removeprefix(_SETTING): value for name, value in vars(args).items() if name.startswith(_SETTING)
+    """The settings that the command line gave, by name. Repeated NAME=VALUE flags become a table."""
+    return {
+        name.removeprefix(_SETTING_PREFIX): dict(value) if isinstance(value, list) else value
+        for name, value in vars(args).items()
+        if name.startswith(_SETTING_PREFIX)
     }
-    return {name: dict(value) if isinstance(value, list) else value for name, value in given.items()}
 
 
-def _add_own(parser: argparse.ArgumentParser, command: str) -> None:
-    add = parser.add_argument
-    if command in ("send", "solve"):
-        add(
-            "file",
-            metavar="FILE",
-            help="An edge list, CSV, JSON or DIMACS file, gzipped or not; - is standard input.",
-        )
-        add("--format", help="csv, tsv, edges, bipartite, dimacs, json or jsonl, if detection is not enough.")
-        add("--encoding", help="The text encoding, likewise.")
-        add("--delimiter", help="One character, tab or space, likewise.")
-        add(
-            "--header",
-            action=argparse.BooleanOptionalAction,
-            help="Whether a row names the columns, likewise.",
-        )
-    if command == "solve":
-        add(
-            "--every",
-            type=_every,
-            metavar="N",
-            help="Also print results after every N events, or at every `hop`.",
-        )
-    if command == "show":
-        add("graph", nargs="?", metavar="GRAPH", help="Only this graph.")
-        add("--follow", "-f", action="store_true", help="Go on printing results as they come.")
-    if command in ("solve", "show"):
-        add("--json", action="store_true", help="Print one JSON result a line.")
-    if command == "run":
-        add(
-            "--exit-at-end",
-            action="store_true",
-            help="Work through the input as it is now, publish, and exit.",
-        )
-    if command == "demo":
-        add("--keep-running", action="store_true", help="Repeat the incident until Ctrl-C.")
-    if command == "reset":
-        add("--yes", "-y", action="store_true", help="Do not ask for confirmation.")
-
-
-def _add_settings(parser: argparse.ArgumentParser, command: str) -> list[str]:
-    """Returns the flags whose value may be left out."""
-    from coverstream.config.settings import Settings
-
-    switches = []
-    group = parser.add_argument_group(
-        "settings", "Each is also COVERSTREAM_<NAME> and a key in the config file."
-    )
-    group.add_argument(
-        "--config", metavar="FILE", help="A TOML or .env file. Unset: ./coverstream.toml and ./.env."
-    )
-    for name, field in Settings.model_fields.items():
-        flags, text = [f"--{name.replace('_', '-')}"], field.description or ""
-        options: dict[str, Any] = {"dest": _SETTING + name, "default": argparse.SUPPRESS, "metavar": "X"}
-        if name in _FILE_FIELDS and command in ("run", "send", "solve"):
-            flags.insert(0, flags[0].removesuffix("-field"))
-            text = text if command == "run" else _FILE_FIELDS[name]
-        if name == "k":
-            flags.insert(0, "-k")
-        if field.default == {}:
-            options |= {"action": "append", "type": _property, "metavar": "NAME=VALUE"}
-        elif bool in (field.annotation, *get_args(field.annotation)):
-            options |= {"nargs": "?", "const": "true", "metavar": "BOOL"}
-            switches += flags
-            group.add_argument(
-                f"--no-{flags[0][2:]}",
-                dest=options["dest"],
-                action="store_const",
-                const="false",
-                default=argparse.SUPPRESS,
-                help=argparse.SUPPRESS,
-            )
-        if field.default not in (None, (), {}):
-            text += f" Default: {str(field.default).lower()}."
-        shown = name in _SHOWN.get(command, (name,))
-        group.add_argument(*flags, help=text.replace("%", "%%") if shown else argparse.SUPPRESS, **options)
-    return switches
-
-
-def _with_values(argv: list[str], switches: list[str]) -> list[str]:
-    """Spell out each bare switch, or it would take a FILE or a GRAPH after it for its value."""
-    return [
-        f"{word}=true" if word in switches and following.lower() not in _BOOLEANS else word
-        for word, following in zip(argv, [*argv[1:], ""], strict=True)
-    ]
-
-
-def _every(text: str) -> int | str:
-    if text != "hop" and not (text.isascii() and text.isdecimal() and int(text)):
-        raise argparse.ArgumentTypeError("must be a positive number of events, or `hop`")
-    return text if text == "hop" else int(text)
-
-
-def _property(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError("must be NAME=VALUE")
-    return name, value
+def _examples(examples: dict[str, str]) -> str:
+    return "Examples:" + "".join(f"\n  # {what}.\n  coverstream {words}" for what, words in examples.items())

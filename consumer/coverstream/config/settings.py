@@ -1,22 +1,25 @@
-"""Every setting, once. Flags, environment variables, files and the table in the docs all come from here."""
+"""Every setting, once. Flags, environment variables, files and the tables in the manual all come from here.
 
-import re
+To add one, declare it below with `setting`, and run `python -m tests.test_docs` to rewrite the manual's page.
+"""
+
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import (
-    BeforeValidator,
-    ByteSize,
-    Field,
-    SecretStr,
-    StringConstraints,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic import ByteSize, SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from coverstream.config.declaring import DURATION, Group, setting
+from coverstream.config.values import (
+    Lower,
+    Properties,
+    Seconds,
+    Text,
+    WordList,
+    kafka_name,
+    lower,
+    read_secret,
+)
 from coverstream.formats.mapping import Mapping
 from coverstream.model import options
 from coverstream.model.options import EngineName
@@ -25,52 +28,8 @@ from coverstream.result import Problem
 PREFIX = "COVERSTREAM_"
 
 
-def _lower(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-def _words(value: Any) -> Any:
-    words = value.split(",") if isinstance(value, str) else value
-    return [str(word).strip() for word in words if str(word).strip()] if isinstance(words, list) else words
-
-
-def _kafka_name(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name) or name in (".", ".."):
-        raise ValueError("must be 1 to 200 letters, digits, dots, underscores and hyphens")
-    return name
-
-
-def _read_secret(path: object) -> str:
-    try:
-        return Path(str(path)).read_text("utf-8-sig").strip("\r\n")
-    except (OSError, UnicodeError) as error:
-        raise ValueError(
-            f"cannot read {str(path)!r}: {getattr(error, 'strerror', 'it is not UTF-8')}"
-        ) from None
-
-
-def _properties(given: Any) -> Any:
-    """Give properties their dotted names, and read those that end in `_FILE` from that file."""
-    if not isinstance(given, dict):
-        raise ValueError("must be given one property at a time")
-    properties = {}
-    for key, value in given.items():
-        name = key if key == "log_level" else key.lower().replace("_", ".")
-        if name.endswith(".file"):
-            name, value = name.removesuffix(".file"), _read_secret(value)
-        properties[name] = str(value).lower() if isinstance(value, bool) else value
-    return properties
-
-
-Seconds = Annotated[float, BeforeValidator(options.seconds), Field(gt=0, allow_inf_nan=False)]
-WordList = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_words)]
-Properties = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_properties)]
-Text = Annotated[str, StringConstraints(min_length=1)]
-Lower = BeforeValidator(_lower)
-
-
 class Settings(BaseSettings):
-    """Checked settings. `config.load` adds flags and files to what this reads from the environment."""
+    """Checked settings. `loading.load` adds flags and files to what this reads from the environment."""
 
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
@@ -81,104 +40,246 @@ class Settings(BaseSettings):
         coerce_numbers_to_str=True,
     )
 
-    bootstrap_servers: Text = Field("localhost:9092", description="The Kafka brokers to start from.")
-    input_topic: str = Field("edges", description="The topic of edge events.")
-    output_topic: str = Field("covers", description="The topic of results.")
-    group_id: str = Field(
-        "coverstream",
-        description="The consumer group. It also names the kernels, state and dead-letters topics.",
+    k: int = setting(
+        options.DEFAULT_K,
+        Group.QUESTION,
+        "The largest solution to look for, up to 10,000 (256 for grid). Memory grows with its square.",
+        takes="N",
     )
-    create_topics: bool = Field(True, description="Create the missing topics that are written to.")
-    partitions: int = Field(4, ge=1, le=10_000, description="Partitions of each topic that is created.")
-
-    k: int = Field(
-        options.DEFAULT_K, description="The largest solution asked for, up to 10,000 (256 for grid)."
+    problem: Annotated[Problem, Lower] = setting(
+        "cover",
+        Group.QUESTION,
+        "Find vertices that touch every edge (cover) or every cycle (fvs). "
+        "The solve command also finds a maximal matching.",
     )
-    problem: Annotated[Problem, Lower] = Field(
-        "cover", description="cover or fvs; solve also takes matching."
+    engine: Annotated[EngineName | None, Lower] = setting(
+        None, Group.QUESTION, "How a graph is held in memory.", unset="pdpsa, or exact for fvs"
     )
-    engine: Annotated[EngineName | None, Lower] = Field(
-        None, description="pdpsa, dpsa, psa, grid or exact. Unset, it is pdpsa, or exact for fvs."
-    )
-    max_vertices: int = Field(
+    max_vertices: int = setting(
         options.DEFAULT_MAX_VERTICES,
+        Group.QUESTION,
+        "The number of vertices that the dpsa engine is sized for.",
+        takes="N",
         ge=1,
         le=options.MOST_VERTICES,
-        description="The number of vertices that dpsa is sized for.",
     )
-    time_limit: Seconds = Field(options.DEFAULT_TIME_LIMIT, description="Seconds for one solve.")
-    window: Seconds | None = Field(
-        None, description="Answer for the edges of the last so long, such as 10m, or none."
-    )
-    hop: Seconds | None = Field(None, description="How far the window moves at a time. Unset, it is a tenth.")
-    max_clock_skew: Seconds = Field(
-        options.DEFAULT_MAX_CLOCK_SKEW,
-        description="With a window, an event dated further into the future than this is refused.",
+    time_limit: Seconds = setting(
+        options.DEFAULT_TIME_LIMIT,
+        Group.QUESTION,
+        "How long the search for one answer may take.",
+        takes=DURATION,
     )
 
-    u_field: Text | None = Field(None, description="The dotted path to one end of the edge. Unset, it is u.")
-    v_field: Text | None = Field(None, description="The path to the other end. Unset, it is v.")
-    graph_field: Text | None = Field(None, description="The path to the graph's name. Unset, it is graph.")
-    op_field: Text | None = Field(None, description="The path to the op. Unset, it is op.")
-    time_field: Text | None = Field(None, description="The path to the time. Unset, it is time.")
-    insert_words: WordList = Field(
-        (), description="The ops that insert, with commas between. Unset, it is insert."
-    )
-    delete_words: WordList = Field((), description="The ops that delete. Unset, it is delete.")
-    graph_from_key: bool = Field(False, description="Take the graph's name from the record's key.")
-    debezium: bool = Field(False, description="Records are Debezium change events.")
-    schema_registry_url: SecretStr | None = Field(
-        None, description="Records are Avro, with schemas from here."
-    )
-    schema_registry: Properties = Field({}, description="Any property of the Schema Registry client.")
-
-    stage: Annotated[Literal["both", "ingest", "solve"], Lower] = Field(
-        "both", description="Which stages this process runs: both, ingest or solve."
-    )
-    commit_interval: Seconds = Field(
-        0.1, description="The least time between two commits of the ingest stage."
-    )
-    refresh_interval: Seconds = Field(
-        2, description="The least time between two results of a graph whose answer has not changed."
-    )
-    snapshot_interval: Seconds = Field(30, description="The longest that an event stays out of a snapshot.")
-    connect_timeout: Seconds = Field(15, description="How long to wait for a broker at the start.")
-    stall_timeout: Seconds = Field(
-        120, description="How long lag without progress passes before /healthz fails."
-    )
-    allow_partition_growth: bool = Field(
-        False, description="Go on when the input gains partitions. Each delete must still follow its insert."
-    )
-    max_graphs: int = Field(
-        10_000_000,
-        ge=1,
-        description="Stop past this many graphs in a stage, counting each partition and pane.",
-    )
-    max_memory: ByteSize | None = Field(
+    window: Seconds | None = setting(
         None,
+        Group.WINDOW,
+        "Answer only for the edges of this much recent time, such as 10m.",
+        takes=DURATION,
+        unset="none",
+    )
+    hop: Seconds | None = setting(
+        None,
+        Group.WINDOW,
+        "How far the window moves at a time.",
+        takes=DURATION,
+        unset="a tenth of the window",
+    )
+    max_clock_skew: Seconds = setting(
+        options.DEFAULT_MAX_CLOCK_SKEW,
+        Group.WINDOW,
+        "With a window, an event dated further into the future than this is refused.",
+        takes=DURATION,
+    )
+
+    u_field: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "One end of the edge, as a dotted path such as source.ip.",
+        takes="FIELD",
+        unset="u",
+        alias="--u",
+        for_files="One end of the edge: a column's name, its number from 1, or a dotted path in JSON. "
+        "A field that is not given is detected.",
+    )
+    v_field: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "The other end.",
+        takes="FIELD",
+        unset="v",
+        alias="--v",
+        for_files="The other end.",
+    )
+    graph_field: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "The name of the graph that the edge belongs to.",
+        takes="FIELD",
+        unset="graph",
+        alias="--graph",
+        for_files="The name of the graph that the edge belongs to.",
+    )
+    op_field: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "The op, which says whether the edge is inserted or deleted.",
+        takes="FIELD",
+        unset="op",
+        alias="--op",
+        for_files="The op, which says whether the edge is inserted or deleted; "
+        "`none` if every row is an insert.",
+    )
+    time_field: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "The event's time, which only a window reads.",
+        takes="FIELD",
+        unset="time",
+        alias="--time",
+        for_files="The event's time: Unix seconds or milliseconds, or ISO 8601.",
+    )
+    insert_words: WordList = setting(
+        (),
+        Group.FIELDS,
+        "The ops that insert.",
+        takes="WORD,...",
+        unset="insert",
+        for_files="The ops that insert, in place of insert, add, +, up and 1.",
+    )
+    delete_words: WordList = setting(
+        (),
+        Group.FIELDS,
+        "The ops that delete.",
+        takes="WORD,...",
+        unset="delete",
+        for_files="The ops that delete, in place of delete, remove, -, down and -1.",
+    )
+
+    graph_from_key: bool = setting(False, Group.RECORDS, "Take the graph's name from the record's key.")
+    debezium: bool = setting(False, Group.RECORDS, "Records are Debezium change events.")
+    schema_registry_url: SecretStr | None = setting(
+        None, Group.RECORDS, "Records are Avro, with schemas from this Schema Registry.", takes="URL"
+    )
+    schema_registry: Properties = setting({}, Group.RECORDS, "Any property of the Schema Registry client.")
+
+    bootstrap_servers: Text = setting(
+        "localhost:9092", Group.CONNECTION, "The Kafka brokers to start from.", takes="HOST:PORT,..."
+    )
+    connect_timeout: Seconds = setting(
+        15, Group.CONNECTION, "How long to wait for a broker at the start.", takes=DURATION
+    )
+    kafka: Properties = setting({}, Group.CONNECTION, "Any librdkafka property, as for TLS and SASL.")
+
+    input_topic: str = setting(
+        "edges", Group.TOPICS, "The topic of edge events.", takes="TOPIC", also_in=("send",)
+    )
+    output_topic: str = setting(
+        "covers", Group.TOPICS, "The topic of results.", takes="TOPIC", also_in=("show",)
+    )
+    group_id: str = setting(
+        "coverstream",
+        Group.TOPICS,
+        "The consumer group. It also names the kernels, state and dead-letters topics.",
+        takes="GROUP",
+        also_in=("reset",),
+    )
+    create_topics: bool = setting(
+        True, Group.TOPICS, "Create the missing topics that are written to.", also_in=("send",)
+    )
+    partitions: int = setting(
+        4,
+        Group.TOPICS,
+        "Partitions of each topic that is created.",
+        takes="N",
+        also_in=("send",),
+        ge=1,
+        le=10_000,
+    )
+
+    stage: Annotated[Literal["both", "ingest", "solve"], Lower] = setting(
+        "both", Group.SERVICE, "What this process does: read events (ingest), find answers (solve), or both."
+    )
+    commit_interval: Seconds = setting(
+        0.1,
+        Group.SERVICE,
+        "The least time between two commits of the ingest stage. Events reach a result only after a commit.",
+        takes=DURATION,
+    )
+    refresh_interval: Seconds = setting(
+        2,
+        Group.SERVICE,
+        "The least time between two results of a graph whose answer has not changed.",
+        takes=DURATION,
+    )
+    snapshot_interval: Seconds = setting(
+        30,
+        Group.SERVICE,
+        "How often changed state is saved whole. Recovery replays the input since then. "
+        "Large state is saved less often, to keep saving under a twentieth of the time.",
+        takes=DURATION,
+    )
+    allow_partition_growth: bool = setting(
+        False,
+        Group.SERVICE,
+        "Go on when the input gains partitions. Each delete must still reach the partition of its insert.",
+    )
+
+    max_graphs: int = setting(
+        10_000_000,
+        Group.LIMITS,
+        "Stop past this many graphs in a stage. "
+        "A graph counts once for each partition and each hop of a window that it has events in.",
+        takes="N",
+        ge=1,
+    )
+    max_memory: ByteSize | None = setting(
+        None,
+        Group.LIMITS,
+        "Stop past this much memory, such as 2GB.",
+        takes="SIZE",
+        unset="75% of the machine or container",
         gt=0,
-        description="Stop past this much memory, such as 2GB. Unset, it is 75% of the machine or container.",
-    )
-    kafka: Properties = Field({}, description="Any librdkafka property.")
-
-    http_host: Text = Field("127.0.0.1", description="The address for metrics, probes and the page.")
-    http_port: int = Field(9464, ge=0, le=65535, description="Its port; 0 takes any free one.")
-    http_page: bool | None = Field(
-        None, description="Serve the page and its JSON, which show ids. Unset, only on a loopback address."
-    )
-    http_token: SecretStr | None = Field(None, min_length=1, description="The token that the page asks for.")
-    http_token_file: Text | None = Field(None, description="A file that holds that token.")
-    metric_graphs: int = Field(20, ge=0, le=10_000, description="How many graphs get metrics of their own.")
-    log_level: Annotated[Literal["debug", "info", "warning", "error"], Lower] = Field(
-        "info", description="debug, info, warning or error."
     )
 
-    _names = field_validator("input_topic", "output_topic", "group_id")(_kafka_name)
+    http_host: Text = setting(
+        "127.0.0.1", Group.HTTP, "The address to listen on.", takes="HOST", also_in=("demo",)
+    )
+    http_port: int = setting(
+        9464,
+        Group.HTTP,
+        "The port; 0 takes any free one, as the demo does unless this is set.",
+        takes="PORT",
+        also_in=("demo",),
+        ge=0,
+        le=65535,
+    )
+    http_page: bool | None = setting(
+        None, Group.HTTP, "Serve the page and its JSON, which show ids.", unset="only on a loopback address"
+    )
+    http_token: SecretStr | None = setting(
+        None, Group.HTTP, "The token that the page asks for.", takes="TOKEN", min_length=1
+    )
+    http_token_file: Text | None = setting(None, Group.HTTP, "A file that holds that token.", takes="PATH")
+    metric_graphs: int = setting(
+        20, Group.HTTP, "How many graphs get metrics of their own.", takes="N", ge=0, le=10_000
+    )
+    stall_timeout: Seconds = setting(
+        120,
+        Group.HTTP,
+        "/healthz fails when a partition is behind and has not moved for this long.",
+        takes=DURATION,
+    )
+
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], Lower] = setting(
+        "info", Group.GENERAL, "The least severe messages that are logged."
+    )
+
+    _names = field_validator("input_topic", "output_topic", "group_id")(kafka_name)
 
     @field_validator("window", "hop", mode="before")
     @classmethod
     def _may_be_none(cls, value: Any) -> Any:
-        return None if _lower(value) in ("", "none") else value
+        return None if lower(value) in ("", "none") else value
 
     @field_validator("*", mode="before")
     @classmethod
@@ -232,7 +333,7 @@ class Settings(BaseSettings):
     @property
     def token(self) -> str | None:
         if self.http_token_file:
-            return _read_secret(self.http_token_file)
+            return read_secret(self.http_token_file)
         return self.http_token.get_secret_value() if self.http_token else None
 
     def secrets(self) -> Iterator[tuple[str, str | None]]:

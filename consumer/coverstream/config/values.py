@@ -1,0 +1,54 @@
+"""The kinds of value that settings take, and how each is read from text."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, SecretStr, StringConstraints
+from pydantic_settings import NoDecode
+
+from coverstream.model import options
+
+
+def lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _words(value: Any) -> Any:
+    words = value.split(",") if isinstance(value, str) else value
+    return [str(word).strip() for word in words if str(word).strip()] if isinstance(words, list) else words
+
+
+def kafka_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name) or name in (".", ".."):
+        raise ValueError("must be 1 to 200 letters, digits, dots, underscores and hyphens")
+    return name
+
+
+def read_secret(path: object) -> str:
+    try:
+        return Path(str(path)).read_text("utf-8-sig").strip("\r\n")
+    except (OSError, UnicodeError) as error:
+        raise ValueError(
+            f"cannot read {str(path)!r}: {getattr(error, 'strerror', 'it is not UTF-8')}"
+        ) from None
+
+
+def _properties(given: Any) -> Any:
+    """Give properties their dotted names, and read those that end in `_FILE` from that file."""
+    if not isinstance(given, dict):
+        raise ValueError("must be given one property at a time")
+    properties = {}
+    for key, value in given.items():
+        name = key if key == "log_level" else key.lower().replace("_", ".")
+        if name.endswith(".file"):
+            name, value = name.removesuffix(".file"), read_secret(value)
+        properties[name] = str(value).lower() if isinstance(value, bool) else value
+    return properties
+
+
+Seconds = Annotated[float, BeforeValidator(options.seconds), Field(gt=0, allow_inf_nan=False)]
+WordList = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_words)]
+Properties = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_properties)]
+Text = Annotated[str, StringConstraints(min_length=1)]
+Lower = BeforeValidator(lower)
