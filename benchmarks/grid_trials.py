@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coverstream.engines.catalog import new_engine
-from coverstream.engines.exact import Table
 from coverstream.engines.spec import Spec, new_tally
 from coverstream.kernels.answer import solve
+from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import from_ends
 from coverstream.solvers.search import Budget
 

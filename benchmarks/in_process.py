@@ -15,8 +15,8 @@ from benchmarks.bench import Bench, apart
 from benchmarks.figures import Figure, Line, require, short
 from benchmarks.streams import Stream
 from coverstream import Sketch
-from coverstream.engines.exact import Table
 from coverstream.engines.spec import Counted
+from coverstream.sketches.edge_table import Table
 
 _EDGES = 10_000_000
 _BATCH = 50_000

@@ -8,13 +8,13 @@ import numpy as np
 
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Saved
-from coverstream.engines.exact import Table
 from coverstream.engines.grouping import by_graph
 from coverstream.engines.spec import Spec, new_tally
 from coverstream.kernels import summaries
 from coverstream.kernels.answer import solve
 from coverstream.model.events import Events
 from coverstream.model.ids import to_text
+from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import COUNT, KEY, id_width, no_edges
 from coverstream.solvers.search import Budget
 from tests.oracle import Multigraph, assert_right, edge

@@ -10,13 +10,13 @@ from typing import ClassVar
 import numpy as np
 
 from coverstream.engines.engine import Reading, Saved
-from coverstream.engines.exact import edges_within
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import State
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
 from coverstream.sketches import recovery
 from coverstream.sketches.arithmetic import hash_id, prefetch, scale
+from coverstream.sketches.edge_table import edges_within
 from coverstream.sketches.recovery import BANDS
 from coverstream.sketches.rows import COUNT, KEY, copy_words, hash_key, id_width, no_edges, widen
 from coverstream.support import memory

@@ -6,10 +6,10 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import msgspec
 import numpy as np
 
-from coverstream.engines.exact import Table
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels.kernel import Kernel, State
 from coverstream.native.arrays import Words
+from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import COUNT
 from coverstream.support import memory
 

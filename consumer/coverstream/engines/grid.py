@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from coverstream.engines.engine import Reading, Saved
-from coverstream.engines.exact import edges_within
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import FORCED_COUNT, State
 from coverstream.native.arrays import Words
 from coverstream.sketches import colour_pairs
 from coverstream.sketches.colour_pairs import IDS
+from coverstream.sketches.edge_table import edges_within
 from coverstream.sketches.rows import KEY, from_ends, id_width, join, no_edges, widen
 from coverstream.support import memory
 

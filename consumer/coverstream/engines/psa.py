@@ -9,10 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from coverstream.engines.engine import Reading, Saved
-from coverstream.engines.exact import Table
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import Kernel, State
 from coverstream.native.arrays import Words
+from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import join, no_edges
 
 

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine
-from coverstream.engines.exact import Table
 from coverstream.engines.grid import Grid
 from coverstream.engines.spec import new_tally
 from coverstream.errors import InputError, StateError
@@ -41,6 +40,7 @@ from coverstream.model.options import EngineName
 from coverstream.model.windows import Panes
 from coverstream.native.arrays import Words
 from coverstream.result import Problem, Result
+from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import COUNT
 
 Duration = float | str | timedelta

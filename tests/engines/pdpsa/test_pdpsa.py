@@ -3,10 +3,10 @@ from collections import Counter
 
 import pytest
 
-from coverstream.engines.exact import Table
 from coverstream.engines.pdpsa import owners as columns
 from coverstream.engines.spec import Counted
 from coverstream.model.ids import to_text
+from coverstream.sketches.edge_table import Table
 from tests.engines.rig import Rig, churn, counts_of, deletes, inserts, seeds, star
 from tests.oracle import edge, is_cover
 

@@ -9,13 +9,13 @@ from typing import ClassVar
 import numpy as np
 
 from coverstream.engines.engine import Engine, Reading, Saved
-from coverstream.engines.exact import Table
 from coverstream.engines.grid import Grid
 from coverstream.engines.pdpsa import matching
 from coverstream.engines.pdpsa.owners import FROZEN, HEAD_COLUMNS, ID, MATE, PAIRS, SEED, K
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels.kernel import State
 from coverstream.native.arrays import Words
+from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import COUNT, KEY, id_width, join, widen
 from coverstream.support import memory
 
