@@ -174,11 +174,11 @@ def storm(name, k, size, vertices, seed=0, batches=100):
                 count,
             )
             peak = max(peak, engine.nbytes)
-            overflowed |= getattr(engine.body, "overflow", None) is not None
+            overflowed |= getattr(engine.form, "overflow", None) is not None
     after = judge(ask(engine), np.concatenate([old, new]), k, k // 4 * 4)
     feed(engine, new, -1)
     calm = judge(ask(engine), old, k, k // 4 * 2)
-    plain = not isinstance(engine.body, Table) and getattr(engine.body, "overflow", None) is None
+    plain = not isinstance(engine.form, Table) and getattr(engine.form, "overflow", None) is None
     return Storm(peak, during, after, calm, overflowed, plain)
 
 

@@ -84,7 +84,7 @@ def _feed(stream: Stream, engine: str, deletes: bool, k: int = 0) -> tuple[Run, 
         edges += int(counts.sum())
         if in_table:
             run.table_events, run.table_seconds = run.events, run.seconds
-        in_table = isinstance(sketch._engines[0].body, Table)  # The public API hides the form on purpose.
+        in_table = isinstance(sketch._engines[0].form, Table)  # The public API hides the form on purpose.
     require(not in_table, f"{engine} never left its table")
     start = time.perf_counter()
     result = sketch.result()

@@ -73,7 +73,7 @@ class Rig:
 
     @property
     def sketched(self):
-        return not isinstance(self.engine.body, Table)
+        return not isinstance(self.engine.form, Table)
 
     def apply(self, events):
         for event in events:

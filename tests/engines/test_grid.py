@@ -52,8 +52,8 @@ def test_grids_add_up_to_the_grid_of_all_their_events_wherever_the_deletes_went(
         whole, left, right = (Rig("grid", 4, seed=seed, keep_strays=True) for _ in range(3))
         whole.apply(events)
         random.Random(seed).shuffle(events)
-        left.apply(events[:3]).engine.body.merge(right.apply(events[3:]).engine.body)
-        assert np.array_equal(left.engine.body.save()[0], whole.engine.body.save()[0])
+        left.apply(events[:3]).engine.form.merge(right.apply(events[3:]).engine.form)
+        assert np.array_equal(left.engine.form.save()[0], whole.engine.form.save()[0])
 
 
 def test_an_edge_that_stray_deletes_bury_is_an_unknown_and_never_overlooked():

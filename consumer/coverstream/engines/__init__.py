@@ -1,1 +1,1 @@
-"""The streaming engines. Each summarises one part of one graph, and gives its kernel on demand."""
+"""The streaming engines. Each takes the events of one graph, and gives its kernel on demand."""

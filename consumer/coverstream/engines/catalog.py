@@ -1,7 +1,7 @@
 """Engines by name."""
 
 from coverstream.engines.dpsa import Dpsa
-from coverstream.engines.engine import Body, Engine
+from coverstream.engines.engine import Engine, GraphSketch
 from coverstream.engines.grid import Grid
 from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.psa import Psa
@@ -9,7 +9,7 @@ from coverstream.engines.spec import Spec
 from coverstream.model.options import EngineName
 from coverstream.native.arrays import Words
 
-_BODIES: dict[EngineName, type[Body] | None] = {
+_SKETCHES: dict[EngineName, type[GraphSketch] | None] = {
     "pdpsa": Pdpsa,
     "dpsa": Dpsa,
     "psa": Psa,
@@ -19,4 +19,4 @@ _BODIES: dict[EngineName, type[Body] | None] = {
 
 
 def new_engine(spec: Spec, tally: Words) -> Engine:
-    return Engine(spec, tally, _BODIES[spec.engine])
+    return Engine(spec, tally, _SKETCHES[spec.engine])

@@ -1,7 +1,7 @@
-"""An engine starts as a plain table, pours that into its sketch when it grows, and goes back when it can."""
+"""An engine starts as a plain table, changes to its sketch when the graph grows, and back when it can."""
 
 import sys
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self, cast
 
 import msgspec
 import numpy as np
@@ -52,7 +52,7 @@ class Saved(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     overflow: "Saved | None" = None
 
 
-class Body(Protocol):
+class GraphSketch(Protocol):
     """The form that an engine takes once its table is too large."""
 
     linear: ClassVar[bool]
@@ -67,7 +67,8 @@ class Body(Protocol):
     def update(self, edges: Words) -> None:
         """Apply rows of edges. The outcome does not depend on how the stream is cut into batches."""
 
-    def read(self) -> Reading: ...
+    def read(self) -> Reading:
+        """Decode as much as possible. If that changes the state, it counts as `Counted.RESHAPED`."""
 
     @property
     def nbytes(self) -> int: ...
@@ -77,22 +78,31 @@ class Body(Protocol):
     def restore(self, matrices: list[Words], overflow: Saved | None) -> None: ...
 
 
+class Mergeable(Protocol):
+    def merge(self, other: GraphSketch) -> None: ...
+
+
 class Engine:
-    """One part of one graph. Stray deletes are counted in the tally, from which this takes its own."""
+    """The events of one graph that one partition, pane or file has seen.
 
-    __slots__ = ("body", "edges", "events", "kind", "limit", "spec", "strays", "tally")
+    Sketches count stray deletes in the tally, which many engines share. So an engine learns its own from how
+    much the tally rose during a call.
+    """
 
-    def __init__(self, spec: Spec, tally: Words, kind: type[Body] | None) -> None:
-        self.spec, self.tally, self.kind = spec, tally, kind
-        self.limit = kind.table_limit(spec) if kind else sys.maxsize
-        self.body: Table | Body = Table()
+    __slots__ = ("edges", "events", "form", "limit", "sketch_type", "spec", "strays", "tally")
+
+    def __init__(self, spec: Spec, tally: Words, sketch_type: type[GraphSketch] | None) -> None:
+        self.spec, self.tally, self.sketch_type = spec, tally, sketch_type
+        self.limit = sketch_type.table_limit(spec) if sketch_type else sys.maxsize
+        """The most edges that its table may hold."""
+        self.form: Table | GraphSketch = Table()
         self.events = 0
         self.edges = 0  # Inserts minus deletes, without the stray ones.
         self.strays = 0
 
     @property
     def nbytes(self) -> int:
-        return self.body.cells.nbytes if isinstance(self.body, Table) else self.body.nbytes
+        return self.form.cells.nbytes if isinstance(self.form, Table) else self.form.nbytes
 
     def update(self, edges: Words, net: int) -> None:
         """Apply rows of edges, whose counts add up to `net`."""
@@ -100,17 +110,27 @@ class Engine:
         self.edges += net
         self._apply(edges)
 
+    def merge(self, other: "Engine") -> None:
+        """Add the events of an engine with the same spec, whose sketch is one that adds up."""
+        self.events += other.events
+        self.edges += other.edges
+        if isinstance(other.form, Table):
+            self._apply(other.form.edges())
+        else:
+            cast(Mergeable, self.to_sketch()).merge(other.form)
+
     def read(self) -> Reading:
         """Tell what is known of the graph. On the way, drop the strays that show and shrink if possible."""
-        if isinstance(self.body, Table):
-            self.body.trim()
-            return Reading(self.body.cells, whole=True)
+        if isinstance(self.form, Table):
+            self.form.trim()
+            return Reading(self.form.cells, whole=True)
         before = self.tally.item(Counted.STRAY_DELETES)
-        reading = self.body.read()
-        self._adopt_strays(before)
+        reading = self.form.read()
+        self._claim_strays(before)
+        # Going back at half the limit keeps a graph near it from changing its form at every query.
         if reading.whole and 2 * np.count_nonzero(reading.edges[:, COUNT]) < self.limit:
             self.tally[Counted.RESHAPED] += 1
-            self.body = Table()
+            self.form = Table()
             self._apply(reading.edges)
         elif not self.spec.keep_strays and reading.edges[:, COUNT].min(initial=0) < 0:
             self.tally[Counted.RESHAPED] += 1
@@ -124,19 +144,20 @@ class Engine:
         reading = self.read()
         return Kernel.of(reading.edges, self.spec.k, self.spec.cover, reading.state)
 
-    def to_sketch(self) -> Body:
+    def to_sketch(self) -> GraphSketch:
         """Leave the table for the sketch, if that has not happened yet."""
-        if isinstance(self.body, Table):
-            assert self.kind
-            body = self.kind(self.spec, self.tally)
-            body.update(self.body.cells if self.kind.linear else self.body.edges())
-            self.body = body
-        return self.body
+        if isinstance(self.form, Table):
+            assert self.sketch_type
+            sketch = self.sketch_type(self.spec, self.tally)
+            # The order of a table's cells depends on its history, which a restored one does not share.
+            sketch.update(self.form.cells if sketch.linear else self.form.edges())
+            self.form = sketch
+        return self.form
 
     def save(self) -> Saved:
-        body = self.body
-        matrices, overflow = ([body.edges()], None) if isinstance(body, Table) else body.save()
-        sketched = not isinstance(body, Table)
+        form = self.form
+        matrices, overflow = ([form.edges()], None) if isinstance(form, Table) else form.save()
+        sketched = not isinstance(form, Table)
         return Saved(self.events, self.edges, self.strays, sketched, list(map(Matrix.of, matrices)), overflow)
 
     def restore(self, saved: Saved) -> Self:
@@ -150,8 +171,8 @@ class Engine:
         return self
 
     def _apply(self, edges: Words) -> None:
-        if isinstance(self.body, Table):
-            done, strays = self.body.update(edges, self.spec.seed, self.spec.keep_strays, self.limit)
+        if isinstance(self.form, Table):
+            done, strays = self.form.update(edges, self.spec.seed, self.spec.keep_strays, self.limit)
             if strays:
                 self._count_strays(strays)
             if done == len(edges):
@@ -159,14 +180,14 @@ class Engine:
             edges = edges[done:]
         before = self.tally.item(Counted.STRAY_DELETES)
         self.to_sketch().update(edges)
-        self._adopt_strays(before)
+        self._claim_strays(before)
 
     def _count_strays(self, strays: int) -> None:
         self.tally[Counted.STRAY_DELETES] += strays
         self.strays += strays
         self.edges += strays
 
-    def _adopt_strays(self, before: int) -> None:
+    def _claim_strays(self, before: int) -> None:
         strays = self.tally.item(Counted.STRAY_DELETES) - before
         self.strays += strays
         self.edges += strays

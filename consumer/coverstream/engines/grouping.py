@@ -12,8 +12,14 @@ from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import mix, unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY
 
-# Columns of the table of groups.
-_FIRST, _PANE, _WIDTH, _EVENTS, _NET, _START, _COLUMNS = range(7)
+# A group is the events of one graph in one pane. These are the columns of the table of groups.
+_FIRST = 0  # Its first event, which has the graph's name.
+_PANE = 1
+_WIDTH = 2  # The words of its longest id.
+_EVENTS = 3
+_NET = 4  # The sum of its events' deltas.
+_START = 5  # Where its rows begin.
+_COLUMNS = 6
 
 
 def concatenate(batches: Sequence[Events]) -> Events:
@@ -54,6 +60,7 @@ def _same_graph(words: Words, starts: Words, a: int, b: int) -> bool:
 
 @compiled
 def _group(words: Words, starts: Words, deltas: NDArray[np.int8], panes: Words) -> tuple[Words, Words]:
+    """The table of groups, and their rows, flat. One pass sizes the groups, and a second fills them."""
     n, size = len(deltas), 2
     while size < 2 * n:
         size *= 2
@@ -64,6 +71,7 @@ def _group(words: Words, starts: Words, deltas: NDArray[np.int8], panes: Words) 
         if not deltas[i]:
             member[i] = -1
             continue
+        # Most batches hold one graph, and then need no hashing.
         if count != 1 or groups[0, _PANE] != panes[i] or not _same_graph(words, starts, groups[0, _FIRST], i):
             slot = panes[i]
             for j in range(starts[3 * i], starts[3 * i + 1]):

@@ -82,7 +82,11 @@ def _place(words: Words, slots: NDArray[np.uint16], end: int, size: int) -> int:
 
 @compiled
 def _update(graph: bytes, edges: Words, limit: int, tally: Words, words: Words) -> int:
-    """Write the new graph to `words` and return their number, or 0."""
+    """Write the new graph to `words` and return their number, or 0 if it might not fit.
+
+    Each edge, old or new, is first written behind the last one, where `_place` compares it with the others.
+    `slots` is a hash table of the places in `words` at which edges start.
+    """
     old, new = np.frombuffer(graph, np.int64), edges.reshape(-1)
     old_width, new_width = old[_WIDTH], (edges.shape[1] - KEY) >> 1
     used, width = (len(old) - _HEADER) // (1 + 2 * old_width), max(old_width, new_width)
@@ -105,10 +109,12 @@ def _update(graph: bytes, edges: Words, limit: int, tally: Words, words: Words) 
     words[_EVENTS], words[_STRAYS], words[_WIDTH] = old[_EVENTS] + len(edges), old[_STRAYS] + strays, width
     tally[_STRAY_DELETES] += strays
     kept = _HEADER
-    for at in range(_HEADER, end, size):
-        for j in range(size if kept < at else 0):
-            words[kept + j] = words[at + j]
-        kept += size if words[at] else 0
+    for at in range(_HEADER, end, size):  # Close the gaps that deleted edges have left.
+        if words[at]:
+            if kept < at:
+                for j in range(size):
+                    words[kept + j] = words[at + j]
+            kept += size
     return kept
 
 

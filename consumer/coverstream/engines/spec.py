@@ -29,11 +29,11 @@ class Spec(msgspec.Struct, frozen=True):
 class Counted(IntEnum):
     """The places in a tally, which any number of engines can share."""
 
-    LOW_DEGREE = 0  # The four outcomes of Rematch.
+    LOW_DEGREE = 0  # The four outcomes of Rematch, which `pdpsa/rematch.py` explains.
     HIGH_DEGREE = 1
     EXPOSED = 2
     FAILED = 3
-    BROKEN_PROMISES = 4
+    BROKEN_PROMISES = 4  # The matching grew past k, so that no cover of size k was left.
     STRAY_DELETES = 5
     RESHAPED = 6  # A query changed an engine's form, which a replay of the events alone would not do.
 

@@ -2,7 +2,7 @@
 
 A kernel is a set of forced vertices and the edges that touch none of them, or else a proof that no solution
 of size k exists. A set of at most k vertices solves the graph exactly when it holds the forced vertices and
-solves those edges. So the union of the kernels of any parts of a graph is a kernel of the whole.
+solves those edges. So the union of the kernels of several graphs is a kernel of their union.
 
 It is one array of words, which is also its stored form:
 
@@ -13,6 +13,7 @@ It is one array of words, which is also its stored form:
 
 from collections.abc import Iterable
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,9 +61,9 @@ class Kernel:
         return cls(_reduce(edges, kept, k, cover, int(state)))
 
     @classmethod
-    def union(cls, parts: Iterable[bytes], k: int, cover: bool) -> "Kernel":
+    def union(cls, kernels: Iterable[bytes], k: int, cover: bool) -> "Kernel":
         """The kernel of the union of graphs, from the bytes of their kernels."""
-        words = np.frombuffer(bytearray().join(parts), np.int64)
+        words = np.frombuffer(bytearray().join(kernels), np.int64)
         edges, state = _expand(words)
         return cls.of(edges, k, cover, state)
 
@@ -126,8 +127,22 @@ def _expand(words: Words) -> tuple[Words, int]:
     return edges, state
 
 
-# While reducing, a vertex is known by its row in a table of ids, whose count is its degree plus one.
-_MATCHED, _TAKEN = 1, 2
+class _Graph(NamedTuple):
+    """A graph while it is reduced. A vertex is known by its row in `ids`, and an edge is `u << 32 | v`."""
+
+    ids: Words
+    """A table of the vertices. A row's count is the degree plus one, as 0 marks an empty row."""
+    marks: Bytes
+    """For each vertex, the bits `_IS_MATCHED` and `_IS_FORCED`."""
+    edges: Words
+    """The distinct edges that are kept, at the front."""
+    seen: Words
+    """The same edges as a hash set, with 0 in an empty slot."""
+    matching: Words
+    """The edges of a greedy matching, at the front."""
+
+
+_IS_MATCHED, _IS_FORCED = 1, 2
 
 
 @inlined
@@ -141,14 +156,14 @@ def _is_new(seen: Words, pair: int) -> bool:
 
 
 @hot
-def _scan(
-    edges: Words, k: int, cover: bool, ids: Words, marks: Bytes, seen: Words, pairs: Words, matching: Words
-) -> tuple[int, int, int]:
+def _scan(edges: Words, k: int, cover: bool, graph: _Graph) -> tuple[int, int, int]:
     """The paper's one-pass algorithm: grow a maximal matching, and keep k + 1 distinct edges at a vertex.
 
-    Returns how many edges were kept, matched and forced. It stops as soon as one of the last two passes k.
+    Returns how many edges were kept and matched, and how many vertices forced. It stops as soon as one of the
+    last two passes k, which proves a no. Every kept edge touches one of at most 2k + 2 matched vertices, and
+    a vertex is forced, and takes no more edges, at k + 1 of them. So O(k²) edges are kept.
     """
-    width = ids.shape[1] - KEY
+    ids, marks, width = graph.ids, graph.marks, graph.ids.shape[1] - KEY
     kept = matched = forced = 0
     for i in range(len(edges)):
         if edges[i, COUNT] <= 0:
@@ -156,7 +171,7 @@ def _scan(
         hash_u, hash_v = hash_id(0, edges, i, KEY, width), hash_id(0, edges, i, KEY + width, width)
         u = find(ids, 0, len(ids), hash_u, edges, i, KEY)
         v = find(ids, 0, len(ids), hash_v, edges, i, KEY + width)
-        if (marks[u] | marks[v]) & _TAKEN:
+        if (marks[u] | marks[v]) & _IS_FORCED:
             continue
         fill(ids, u, max(ids[u, COUNT], 1), hash_u, edges, i, KEY)
         if u == v:  # Two new ids may have been given the same empty row.
@@ -164,19 +179,19 @@ def _scan(
         fill(ids, v, max(ids[v, COUNT], 1), hash_v, edges, i, KEY + width)
         pair = min(u, v) << 32 | max(u, v)
         if u == v:
-            marks[u] |= _TAKEN
+            marks[u] |= _IS_FORCED
             forced += 1
-        elif _is_new(seen, pair):
-            pairs[kept] = pair
+        elif _is_new(graph.seen, pair):
+            graph.edges[kept] = pair
             kept += 1
             if cover and not marks[u] | marks[v]:
-                marks[u] = marks[v] = _MATCHED
-                matching[matched] = pair
+                marks[u] = marks[v] = _IS_MATCHED
+                graph.matching[matched] = pair
                 matched += 1
             for end in (u, v):
                 ids[end, COUNT] += 1
                 if cover and ids[end, COUNT] > k + 1:
-                    marks[end] |= _TAKEN
+                    marks[end] |= _IS_FORCED
                     forced += 1
         if max(matched, forced) > k:
             break
@@ -184,36 +199,43 @@ def _scan(
 
 
 @hot
-def _force(k: int, cover: bool, ids: Words, marks: Bytes, pairs: Words, forced: int) -> tuple[int, int]:
-    """Buss's rule: force each vertex with more neighbours than the rest of the budget, and drop its edges."""
-    kept, before = len(pairs), -1
+def _force(k: int, cover: bool, graph: _Graph, kept: int, forced: int) -> tuple[int, int]:
+    """Buss's rule: force each vertex with more neighbours than the rest of the budget, and drop its edges.
+
+    Each turn lowers the budget, so it repeats until none is forced. Returns the new `kept` and `forced`.
+    """
+    ids, marks, pairs, before = graph.ids, graph.marks, graph.edges, -1
     while before < forced <= k:
         before, old, kept = forced, kept, 0
         for i in range(old):
             u, v = pairs[i] >> 32, pairs[i] & 0xFFFFFFFF
-            if (marks[u] | marks[v]) & _TAKEN:
+            if (marks[u] | marks[v]) & _IS_FORCED:
                 ids[u, COUNT] -= 1
                 ids[v, COUNT] -= 1
             else:
                 pairs[kept] = pairs[i]
                 kept += 1
-        for i in range(kept if cover else 0):
+        if not cover:  # The rule does not hold for feedback vertex sets, where only self-loops force.
+            break
+        for i in range(kept):
             for end in (pairs[i] >> 32, pairs[i] & 0xFFFFFFFF):
-                if ids[end, COUNT] - 1 > k - before and not marks[end] & _TAKEN:
-                    marks[end] |= _TAKEN
+                if ids[end, COUNT] - 1 > k - before and not marks[end] & _IS_FORCED:
+                    marks[end] |= _IS_FORCED
                     forced += 1
     return kept, forced
 
 
 @helper
-def _write(state: int, ids: Words, marks: Bytes, pairs: Words, forced: int, matched: int) -> Words:
-    width = ids.shape[1] - KEY
+def _write(state: int, graph: _Graph, pairs: Words, forced: int, matched: int) -> Words:
+    """The kernel's words, with its vertices numbered afresh. If `forced` is 0, the marks are ignored."""
+    ids, width = graph.ids, graph.ids.shape[1] - KEY
     labels = np.zeros(len(ids), np.int32)  # Each is an index plus one.
     order, vertices = np.empty(forced + 2 * len(pairs) + 1, np.int64), 0
-    for at in range(len(ids) if forced else 0):
-        if marks[at] & _TAKEN:
-            order[vertices] = at
-            vertices += 1
+    if forced:
+        for at in range(len(ids)):
+            if graph.marks[at] & _IS_FORCED:
+                order[vertices] = at
+                vertices += 1
     for pair in pairs:
         for end in (pair >> 32, pair & 0xFFFFFFFF):
             order[vertices] = end
@@ -226,9 +248,20 @@ def _write(state: int, ids: Words, marks: Bytes, pairs: Words, forced: int, matc
         for j in range(width):
             words[_HEADER + i * width + j] = ids[order[i], KEY + j]
     for i in range(len(pairs)):
-        u, v = labels[pairs[i] >> 32] - 1, labels[pairs[i] & 0xFFFFFFFF] - 1
+        u, v = np.int64(labels[pairs[i] >> 32]) - 1, labels[pairs[i] & 0xFFFFFFFF] - 1
         words[_HEADER + vertices * width + i] = u << 32 | v
     return words
+
+
+@hot
+def _most_edges(budget: int, cover: bool, ids: Words) -> int:
+    """The most edges that a reduced graph can have if `budget` vertices solve it."""
+    if cover:  # After Buss's rule, no vertex touches more than `budget` edges.
+        return budget * budget
+    vertices = 0
+    for at in range(len(ids)):
+        vertices += ids[at, COUNT] > 1
+    return (budget + 1) * vertices  # Fewer than n at each chosen vertex, and fewer than n in the forest.
 
 
 @compiled
@@ -239,19 +272,21 @@ def _reduce(edges: Words, most_kept: int, k: int, cover: bool, state: int) -> Wo
         if present == most_kept:
             break
     ids = new_table(3 * present // 2 + 1, (edges.shape[1] - KEY) >> 1)  # Two ends each fill two thirds.
-    marks, seen = np.zeros(len(ids), np.uint8), np.zeros(len(ids) // 2, np.int64)
-    pairs, matching = np.empty(present, np.int64), np.empty(min(present, k + 1), np.int64)
-    kept, matched, forced = _scan(edges, k, cover, ids, marks, seen, pairs, matching)
+    graph = _Graph(
+        ids=ids,
+        marks=np.zeros(len(ids), np.uint8),
+        edges=np.empty(present, np.int64),
+        seen=np.zeros(len(ids) // 2, np.int64),
+        matching=np.empty(min(present, k + 1), np.int64),
+    )
+    kept, matched, forced = _scan(edges, k, cover, graph)
     if matched > k:
-        return _write(_DISJOINT, ids, marks, matching, 0, matched)
-    kept, forced = _force(k, cover, ids, marks, pairs[:kept], forced)
-    vertices = 0
-    for at in range(0 if cover else len(ids)):
-        vertices += ids[at, COUNT] > 1
+        return _write(_DISJOINT, graph, graph.matching, 0, matched)
+    kept, forced = _force(k, cover, graph, kept, forced)
     if forced > k:
         state = max(state, _TOO_MANY_FORCED)
-    elif kept > ((k - forced) ** 2 if cover else (k - forced + 1) * vertices):
+    elif kept > _most_edges(k - forced, cover, ids):
         state = max(state, _EDGE_BOUND)
     if state >= _EDGE_BOUND:
         kept = forced = 0
-    return _write(state, ids, marks, pairs[:kept], forced, matched)
+    return _write(state, graph, graph.edges[:kept], forced, matched)

@@ -8,14 +8,13 @@ import secrets
 from collections.abc import Callable, Iterable
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine
-from coverstream.engines.grid import Grid
 from coverstream.engines.spec import new_tally
 from coverstream.errors import InputError, StateError
 from coverstream.library import stored
@@ -40,7 +39,6 @@ from coverstream.model.options import EngineName
 from coverstream.model.windows import Panes
 from coverstream.native.arrays import Words
 from coverstream.result import Problem, Result
-from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import COUNT
 
 Duration = float | str | timedelta
@@ -162,7 +160,7 @@ class Sketch:
         self._flush()
         other._flush()
         if other._engines:
-            _add_grid(self._engine(0), other._engines[0])
+            self._engine(0).merge(other._engines[0])
         self._events += other._events
 
     def to_bytes(self) -> bytes:
@@ -297,15 +295,6 @@ def union(sketches: Iterable[Sketch], *, time_limit: Duration = options.DEFAULT_
     engines = [engine for member in members for engine in member._engines_at(newest)]
     found, counters = question.ask(engines, seconds, ())
     return question.result(DEFAULT_GRAPH, found, counters, sum(member._events for member in members), newest)
-
-
-def _add_grid(target: Engine, source: Engine) -> None:
-    events, edges = target.events + source.events, target.edges + source.edges
-    if isinstance(source.body, Table):
-        target.update(source.body.edges(), 0)
-    else:
-        cast(Grid, target.to_sketch()).merge(cast(Grid, source.body))
-    target.events, target.edges = events, edges
 
 
 def _require_same(one: Question, other: Question, *fields: str) -> None:

@@ -128,8 +128,8 @@ class Metrics:
             engines += len(shard)
             for engine in shard.engines():
                 size += len(engine) if isinstance(engine, bytes) else engine.nbytes
-                if not isinstance(engine, bytes) and isinstance(engine.body, Pdpsa) and engine.body.overflow:
-                    overflows.append(engine.body.overflow)
+                if not isinstance(engine, bytes) and isinstance(engine.form, Pdpsa) and engine.form.overflow:
+                    overflows.append(engine.form.overflow)
         self._engines.set(engines)
         self._sketch_bytes.set(size)
         self._matching.set(matching)

@@ -157,7 +157,11 @@ def _is_star(cells: Words, at: int, side: int, seed: int, out: Words, row: int, 
 
 @helper
 def _peel(cells: Words, colours: int, seed: int) -> Words:
-    """Take out every edge that is alone in a cell, until there is none."""
+    """Take out every edge that is alone in a cell, until there is none, and return them as rows.
+
+    A cell that is a star on both sides holds one edge. Adding that edge with the opposite count takes it out
+    of every round, so the cells stay the grid of the remaining edges, and may show another alone.
+    """
     width = (cells.shape[1] - IDS) >> 1
     edges = np.empty((len(cells) + 1, KEY + 2 * width), np.int64)
     terms, places = _scratch(cells, 1)

@@ -1,4 +1,4 @@
-"""The plain table of edges: the `exact` engine, and every other engine while its graph is small."""
+"""A plain table of edges: the `exact` engine, and every other engine while its graph is small."""
 
 import numpy as np
 

@@ -62,7 +62,7 @@ def update(
             cells[unsigned(places[band]), own] = field_add(cells[unsigned(places[band]), own], word)
 
 
-@inlined
+@hot
 def _take(cells: Words, start: int, width: int, at: int, ids: int, seed: int, out: Words, found: int) -> int:
     """If cell `at`, whose count is not 0, holds a single key, move that from the sketch to `out[found]`."""
     count = cells[at, COUNT]
@@ -81,7 +81,13 @@ def _take(cells: Words, start: int, width: int, at: int, ids: int, seed: int, ou
 def peel(cells: Words, start: int, width: int, ids: int, seed: int, out: Words, found: int) -> int:
     """Move every key that can be told apart to `out[found:]`, and return the new `found`.
 
+    A key holds `ids` ids, and was hashed by `hash_key` with `seed`. The cells are used up, so pass a copy.
     Counts are exact, and negative for stray deletes. All keys were found if the cells end up empty.
+
+    Throughout, the cells are the sketch of the keys that are not yet in `out`. A cell with one key holds that
+    key times its count, so dividing gives it back, and the sum of hashes confirms it: a mixed cell passes
+    with a chance near 2**-64. Taking the key out changes only its own cells, so only those are looked at
+    again.
     """
     for any_count in (False, True):  # Dividing by a count is slow, and most keys have a count of 1.
         followed = found

@@ -13,19 +13,19 @@ from tests.oracle import edge, is_cover
 
 def owners_of(rig):
     """Each owner's id, and its row."""
-    matrix = rig.engine.body.save()[0][1]
+    matrix = rig.engine.form.save()[0][1]
     names = to_text(matrix[:, columns.ID :])
-    return names, {name: row for name, row in zip(names, matrix, strict=True) if row[columns.AGE]}
+    return names, {name: row for name, row in zip(names, matrix, strict=True) if row[columns.SINCE]}
 
 
 def matching_of(rig):
     """The matching and the waiting owners, after a check of every invariant."""
     names, owners = owners_of(rig)
-    head = rig.engine.body.save()[0][0][0]
+    head = rig.engine.form.save()[0][0][0]
     mates = {name: names[row[columns.MATE]] for name, row in owners.items() if row[columns.MATE] >= 0}
     pairs, waiting = {edge(*pair) for pair in mates.items()}, owners.keys() - mates.keys()
-    assert (head[columns.OWNERS], head[columns.PAIRS]) == (len(owners), len(pairs))
-    assert bool(head[columns.FROZEN]) == (rig.engine.body.overflow is not None)
+    assert (head[columns.OWNER_COUNT], head[columns.PAIR_COUNT]) == (len(owners), len(pairs))
+    assert bool(head[columns.FROZEN]) == (rig.engine.form.overflow is not None)
     for name, mate in mates.items():
         assert mates[mate] == name
         assert owners[name][columns.COPIES] == rig.truth.counts[edge(name, mate)] > 0
@@ -36,7 +36,7 @@ def matching_of(rig):
 
 
 def is_sampler(rig, name):
-    return owners_of(rig)[1][name][columns.USED] == columns.SKETCHED
+    return owners_of(rig)[1][name][columns.DEGREE] == columns.SAMPLED
 
 
 def outcomes(rig):
@@ -89,7 +89,7 @@ def test_an_owner_whose_rematch_fails_keeps_its_edges_and_is_matched_later():
     assert rig.check().status == "no"
     assert rig.apply(deletes(storm)).check().forced == ["hub"]
     assert matching_of(rig)[1] == set()
-    assert rig.engine.body.overflow is None
+    assert rig.engine.form.overflow is None
 
 
 @pytest.mark.parametrize("prefix", ["", "a-host-", "a-host-with-a-long-name-"])
@@ -97,11 +97,11 @@ def test_an_owner_whose_rematch_fails_keeps_its_edges_and_is_matched_later():
 def test_a_long_batch_at_a_hub_is_undone_by_short_ones(prefix, leaves):
     rig = Rig("pdpsa", 2).apply(inserts([("0", f"{prefix}{i}") for i in range(1, 2000)]))
     assert is_sampler(rig, "0")
-    before, more = rig.engine.body.save()[0][3].copy(), [("0", f"{prefix}{2000 + i}") for i in range(leaves)]
-    assert (rig.apply(inserts(more)).engine.body.save()[0][3] != before).any()
+    before, more = rig.engine.form.save()[0][3].copy(), [("0", f"{prefix}{2000 + i}") for i in range(leaves)]
+    assert (rig.apply(inserts(more)).engine.form.save()[0][3] != before).any()
     for start in range(0, leaves, 7):
         rig.apply(deletes(more[start : start + 7]))
-    assert (rig.engine.body.save()[0][3] == before).all()
+    assert (rig.engine.form.save()[0][3] == before).all()
 
 
 def test_a_sampler_turns_back_into_a_table_and_gives_back_its_memory():
@@ -138,8 +138,8 @@ def test_hubs_and_storms_that_overlap_in_any_order_get_no_wrong_answer():
                 statuses[rig.check(allow_unknown=True).status] += 1
             if rig.sketched:
                 matching_of(rig)
-                overflow = rig.engine.body.overflow
-                reached[overflow and isinstance(overflow.body, Table)] += 1
+                overflow = rig.engine.form.overflow
+                reached[overflow and isinstance(overflow.form, Table)] += 1
     assert reached.keys() == {None, True, False}
     assert min(statuses["yes"], statuses["no"]) > 5
     assert 200 * statuses["unknown"] <= statuses.total()

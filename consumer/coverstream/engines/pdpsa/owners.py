@@ -1,15 +1,21 @@
-"""PDPSA's storage: the owners, and for each its neighbours in a table or, once that is smaller, a sampler.
+"""PDPSA's state: a few vertices, the *owners*, each with the neighbours of the edges that it stores.
 
-Each edge is stored once, at the end that has been an owner for longer. So the owners always cover the stored
-edges. The state is four matrices:
+The code in this folder keeps three things true:
 
-    head    one row of scalars
-    owners  a row for each owner; a free row has age 0 and links to the next free one through MATE
-    index   a table from an id to its owner's row plus one
-    heap    the neighbours of all owners, each a run of rows; new runs are taken from TOP
+1. Each stored edge is stored once, at the end that has been an owner for longer. So the owners cover the
+   stored edges, and a delete finds its edge by looking at the two ends alone.
+2. An owner is matched to another owner by a stored edge, or else it is *waiting*: Rematch found it no mate
+   and could not hand its edges on. The matching is maximal whenever nobody waits. Covers depend on rule 1
+   only.
+3. While the state is *frozen*, edges that touch no owner are kept elsewhere, in the overflow. Nobody may then
+   become an owner, since a delete of such an edge would look for it in the wrong place.
 
-A function that may need room returns the heap, which it may have replaced.
+The neighbours of all owners lie in one matrix, the *arena*, where each owner has a block of rows. A block is
+a table (`sketches/table.py`) or, once that would be the larger, a sampler (`sketches/sampler.py`). The arena
+is no field of `Owners`, because it is replaced when it is full: a function that may need room returns it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,125 +25,174 @@ from coverstream.sketches import sampler, table
 from coverstream.sketches.arithmetic import unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words
 
-# Columns of `head`. While FROZEN, edges that touch no owner are in the overflow, so nobody may become one.
-K, SEED, TOP, CLOCK, FREE, OWNERS, PAIRS, FROZEN, HEAD_COLUMNS = range(9)
-# Columns of `owners`. COPIES is the count of the matched edge. USED is SKETCHED for a sampler.
-AGE, ID_HASH, MATE, COPIES, START, SIZE, USED, ID = range(8)
+
+class Owners(NamedTuple):
+    """The order of the entries and columns below is part of the stored format."""
+
+    scalars: Words
+    """One word for each of `K` to `FROZEN`."""
+    rows: Words
+    """A row for each possible owner, with the columns `SINCE` to `ID`. An owner is known by its row."""
+    lookup: Words
+    """A table from an id to its owner. A row's count is the owner plus one, as 0 marks an empty row."""
+    tally: Words
+    """Counts for the metrics, in the places that `Counted` names."""
+
+
+K = 0
+SEED = 1
+ARENA_USED = 2  # New blocks are taken from this row on. Rows behind it are zero.
+CLOCK = 3  # How many owners there have ever been.
+FIRST_FREE = 4  # An unused row of `rows`. Each links to the next through MATE.
+OWNER_COUNT = 5
+PAIR_COUNT = 6  # The size of the matching.
+FROZEN = 7
+SCALARS = 8
+
+SINCE = 0  # The CLOCK at which the vertex became an owner, or 0 in an unused row.
+ID_HASH = 1
+MATE = 2  # The owner that it is matched to, which is itself for a self-loop; or NOBODY.
+COPIES = 3  # The count of the matched edge, which a sampler could not tell.
+BLOCK_START = 4
+BLOCK_SIZE = 5
+DEGREE = 6  # The neighbours in its table, or SAMPLED if the block is a sampler.
+ID = 7  # The padded id takes the remaining columns.
 
 NOBODY = -1
-SKETCHED = -1
+SAMPLED = -1
 
 
 @inlined
-def owner_of(index: Words, hashed: int, source: Words, row: int, column: int) -> int:
-    return int(index[unsigned(table.find(index, 0, len(index), hashed, source, row, column)), COUNT] - 1)
+def owner_of(owners: Owners, hashed: int, source: Words, row: int, column: int) -> int:
+    """The owner whose id is at `source[row, column:]`, or `NOBODY`."""
+    at = table.find(owners.lookup, 0, len(owners.lookup), hashed, source, row, column)
+    return int(owners.lookup[unsigned(at), COUNT] - 1)
 
 
 @inlined
 def store(
-    head: Words,
-    owners: Words,
-    heap: Words,
-    owner: int,
-    count: int,
-    hashed: int,
-    source: Words,
-    row: int,
-    column: int,
+    owners: Owners, arena: Words, owner: int, count: int, hashed: int, source: Words, row: int, column: int
 ) -> int:
-    """Add `count` to a neighbour of `owner`. Returns how many deletes were stray, and dropped."""
-    start, size = owners[owner, START], owners[owner, SIZE]
-    if owners[owner, USED] == SKETCHED:
-        sampler.update(heap, start, head[0, K], count, hashed, source, row, column)
+    """Add `count` to the neighbour at `source[row, column:]`. Returns the stray deletes that it dropped.
+
+    The owner's table must not be full. It may be afterwards, so the caller then checks `is_full`.
+    """
+    start, size = owners.rows[owner, BLOCK_START], owners.rows[owner, BLOCK_SIZE]
+    if owners.rows[owner, DEGREE] == SAMPLED:
+        sampler.update(arena, start, owners.scalars[K], count, hashed, source, row, column)
         return 0
-    at = table.find(heap, start, size, hashed, source, row, column)
-    strays = max(0, -count - heap[at, COUNT])
-    owners[owner, USED] += table.change(heap, start, size, at, count + strays, hashed, source, row, column)
+    at = table.find(arena, start, size, hashed, source, row, column)
+    strays = max(0, -count - arena[at, COUNT])
+    gained = table.change(arena, start, size, at, count + strays, hashed, source, row, column)
+    owners.rows[owner, DEGREE] += gained
     return int(strays)
 
 
 @inlined
-def is_full(owners: Words, owner: int) -> bool:
-    return table.is_full(owners[owner, USED], owners[owner, SIZE])
+def is_full(owners: Owners, owner: int) -> bool:
+    """Whether the owner's table needs a larger block. A sampler never does."""
+    return table.is_full(owners.rows[owner, DEGREE], owners.rows[owner, BLOCK_SIZE])
 
 
 @hot
-def live_rows(owners: Words) -> int:
+def rows_in_blocks(owners: Owners) -> int:
     total = 0
-    for owner in range(len(owners)):
-        total += owners[owner, SIZE]
+    for owner in range(len(owners.rows)):
+        total += owners.rows[owner, BLOCK_SIZE]
     return total
 
 
 @helper
-def repack(head: Words, owners: Words, heap: Words, extra: int) -> Words:
-    """Copy the runs in use to a new heap, with room for `extra` rows and an eighth more."""
-    needed = live_rows(owners) + extra
-    packed = np.zeros((needed + needed // 8 + len(owners), heap.shape[1]), np.int64)
-    top = 0
-    for owner in range(len(owners)):
-        for i in range(owners[owner, SIZE]):
-            copy_words(packed, top + i, 0, heap, owners[owner, START] + i, 0, heap.shape[1])
-        owners[owner, START] = top
-        top += owners[owner, SIZE]
-    head[0, TOP] = top
+def compact(owners: Owners, arena: Words, extra: int) -> Words:
+    """Copy the blocks in use to a new arena, with room for `extra` rows and an eighth more."""
+    needed = rows_in_blocks(owners) + extra
+    packed = np.zeros((needed + needed // 8 + len(owners.rows), arena.shape[1]), np.int64)
+    used = 0
+    for owner in range(len(owners.rows)):
+        start, size = owners.rows[owner, BLOCK_START], owners.rows[owner, BLOCK_SIZE]
+        for i in range(size):
+            copy_words(packed, used + i, 0, arena, start + i, 0, arena.shape[1])
+        owners.rows[owner, BLOCK_START] = used
+        used += size
+    owners.scalars[ARENA_USED] = used
     return packed
 
 
 @helper
-def rehouse(head: Words, owners: Words, heap: Words, owner: int, items: Words) -> Words:
-    """Make `items`, none of them negative, an owner's neighbours, in whichever form is smaller."""
-    used, size = 0, 4
+def set_neighbours(owners: Owners, arena: Words, owner: int, items: Words) -> Words:
+    """Give an owner a new block that holds `items`, as a table or a sampler, whichever is smaller.
+
+    No count in `items` is negative. They may be a view of the old block, which is left as it is.
+    """
+    k, degree, size = owners.scalars[K], 0, 4
     for i in range(len(items)):
-        used += items[i, COUNT] > 0
-    while table.is_full(used, size):
+        degree += items[i, COUNT] > 0
+    while table.is_full(degree, size):
         size *= 2
-    if size > sampler.size_for(head[0, K]):
-        used, size = SKETCHED, sampler.size_for(head[0, K])
-    owners[owner, SIZE] = 0
-    if head[0, TOP] + size > len(heap):
-        heap = repack(head, owners, heap, size)
-    start = head[0, TOP]
-    head[0, TOP] += size
-    owners[owner, START], owners[owner, SIZE], owners[owner, USED] = start, size, used
-    if used != SKETCHED:
-        table.insert_all(heap, start, size, items)
+    if size > sampler.size_for(k):
+        degree, size = SAMPLED, sampler.size_for(k)
+    owners.rows[owner, BLOCK_SIZE] = 0  # So that the old block is not copied.
+    if owners.scalars[ARENA_USED] + size > len(arena):
+        arena = compact(owners, arena, size)
+    start = owners.scalars[ARENA_USED]
+    owners.scalars[ARENA_USED] += size
+    owners.rows[owner, BLOCK_START], owners.rows[owner, BLOCK_SIZE] = start, size
+    owners.rows[owner, DEGREE] = degree
+    if degree != SAMPLED:
+        table.insert_all(arena, start, size, items)
     else:
         for i in range(len(items)):
-            sampler.update(heap, start, head[0, K], items[i, COUNT], items[i, HASH], items, i, KEY)
-    return heap
+            sampler.update(arena, start, k, items[i, COUNT], items[i, HASH], items, i, KEY)
+    return arena
 
 
 @helper
-def neighbours(head: Words, owners: Words, heap: Words, owner: int) -> tuple[Words, bool]:
+def neighbours(owners: Owners, arena: Words, owner: int) -> tuple[Words, bool]:
     """Rows of the neighbours that can be listed, some of them empty, and whether those are all."""
-    start = owners[owner, START]
-    if owners[owner, USED] == SKETCHED:
-        return sampler.sample(heap, start, head[0, K], head[0, SEED])
-    return heap[start : start + owners[owner, SIZE]], True
+    start = owners.rows[owner, BLOCK_START]
+    if owners.rows[owner, DEGREE] == SAMPLED:
+        return sampler.sample(arena, start, owners.scalars[K], owners.scalars[SEED])
+    return arena[start : start + owners.rows[owner, BLOCK_SIZE]], True
+
+
+@helper
+def grow(owners: Owners, arena: Words, owner: int) -> Words:
+    """Move a full table to a larger block."""
+    return set_neighbours(owners, arena, owner, neighbours(owners, arena, owner)[0])
 
 
 @hot
-def adopt(head: Words, owners: Words, index: Words, hashed: int, source: Words, row: int, column: int) -> int:
-    """Make a vertex the youngest owner. The caller then gives it a place with `rehouse`."""
-    owner = head[0, FREE]
-    head[0, FREE] = owners[owner, MATE]
-    head[0, OWNERS] += 1
-    head[0, CLOCK] += 1
-    owners[owner, AGE], owners[owner, ID_HASH], owners[owner, MATE] = head[0, CLOCK], hashed, NOBODY
-    copy_words(owners, owner, ID, source, row, column, owners.shape[1] - ID)
-    at = table.find(index, 0, len(index), hashed, source, row, column)
-    table.fill(index, at, owner + 1, hashed, source, row, column)
+def add_owner(owners: Owners, hashed: int, source: Words, row: int, column: int) -> int:
+    """Make a vertex the newest owner, unmatched. The caller then gives it a block with `set_neighbours`.
+
+    Being the newest, it stores none of the edges that it has to other owners, so no edge has to move.
+    """
+    owner = owners.scalars[FIRST_FREE]
+    owners.scalars[FIRST_FREE] = owners.rows[owner, MATE]
+    owners.scalars[OWNER_COUNT] += 1
+    owners.scalars[CLOCK] += 1
+    owners.rows[owner, SINCE] = owners.scalars[CLOCK]
+    owners.rows[owner, ID_HASH], owners.rows[owner, MATE] = hashed, NOBODY
+    copy_words(owners.rows, owner, ID, source, row, column, owners.rows.shape[1] - ID)
+    at = table.find(owners.lookup, 0, len(owners.lookup), hashed, source, row, column)
+    table.fill(owners.lookup, at, owner + 1, hashed, source, row, column)
     return int(owner)
 
 
 @hot
-def release(head: Words, owners: Words, index: Words, owner: int) -> None:
-    """Free an owner's row. Its id stays readable until the next `adopt`."""
-    table.remove(
-        index, 0, len(index), table.find(index, 0, len(index), owners[owner, ID_HASH], owners, owner, ID)
-    )
-    owners[owner, AGE] = owners[owner, SIZE] = 0
-    owners[owner, MATE] = head[0, FREE]
-    head[0, FREE] = owner
-    head[0, OWNERS] -= 1
+def remove_owner(owners: Owners, owner: int) -> None:
+    """Free an owner's row and its block. Its id stays readable until the next `add_owner`."""
+    at = table.find(owners.lookup, 0, len(owners.lookup), owners.rows[owner, ID_HASH], owners.rows, owner, ID)
+    table.remove(owners.lookup, 0, len(owners.lookup), at)
+    owners.rows[owner, SINCE] = owners.rows[owner, BLOCK_SIZE] = 0
+    owners.rows[owner, MATE] = owners.scalars[FIRST_FREE]
+    owners.scalars[FIRST_FREE] = owner
+    owners.scalars[OWNER_COUNT] -= 1
+
+
+@hot
+def match(owners: Owners, u: int, v: int, copies: int) -> None:
+    """Match two unmatched owners, whose edge has a count of `copies`."""
+    owners.rows[u, MATE], owners.rows[v, MATE] = v, u
+    owners.rows[u, COPIES] = owners.rows[v, COPIES] = copies
+    owners.scalars[PAIR_COUNT] += 1

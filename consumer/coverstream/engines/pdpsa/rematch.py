@@ -1,0 +1,126 @@
+"""Rematch: what becomes of an owner that has lost its mate."""
+
+from coverstream.engines.pdpsa.owners import (
+    BLOCK_SIZE,
+    BLOCK_START,
+    DEGREE,
+    FROZEN,
+    ID,
+    ID_HASH,
+    MATE,
+    NOBODY,
+    OWNER_COUNT,
+    SAMPLED,
+    SINCE,
+    K,
+    Owners,
+    add_owner,
+    compact,
+    grow,
+    is_full,
+    match,
+    neighbours,
+    owner_of,
+    remove_owner,
+    rows_in_blocks,
+    set_neighbours,
+    store,
+)
+from coverstream.engines.spec import Counted
+from coverstream.native.arrays import Words
+from coverstream.native.jit import compiled, helper, hot
+from coverstream.sketches import sampler
+from coverstream.sketches.rows import COUNT, HASH, KEY
+
+_LOW_DEGREE = int(Counted.LOW_DEGREE)
+_HIGH_DEGREE = int(Counted.HIGH_DEGREE)
+_EXPOSED = int(Counted.EXPOSED)
+_FAILED = int(Counted.FAILED)
+_STRAY_DELETES = int(Counted.STRAY_DELETES)
+_RESHAPED = int(Counted.RESHAPED)
+
+
+@helper
+def rematch(owners: Owners, arena: Words, owner: int) -> tuple[Words, int]:
+    """Find an unmatched owner a new mate, or else retire it. Returns the arena and the outcome.
+
+    It looks among the neighbours that the owner's block can list. There are three endings, and each keeps
+    every stored edge at the older owner among its ends:
+
+    - One of them is unmatched, or no owner yet: the two are matched (`LOW_DEGREE`, or `HIGH_DEGREE` if the
+      list was a sample). A sample is enough, since a small cover allows only 2k matched vertices, and a
+      sample has more members than that.
+    - The list is whole and all in it are matched: the owner is not needed for a maximal matching. It hands
+      each edge to the other end, which is an owner, and stops being one (`EXPOSED`).
+    - The list is partial, or a neighbour cannot become an owner now: nothing changes, and the owner waits
+      (`FAILED`). It still covers its edges, so answers stay right, and `tidy` tries again.
+
+    Its edges to older owners are stored there, and so are not listed. If such an owner is matched, the edge
+    needs no thought; if it is not, its own Rematch sees the edge.
+    """
+    items, whole = neighbours(owners, arena, owner)
+    must_wait = not whole
+    for i in range(len(items)):
+        if items[i, COUNT] <= 0:
+            continue
+        other = owner_of(owners, items[i, HASH], items, i, KEY)
+        if other == NOBODY:
+            if owners.scalars[FROZEN] or owners.scalars[OWNER_COUNT] == len(owners.rows):
+                must_wait = True
+                continue
+            other = add_owner(owners, items[i, HASH], items, i, KEY)
+            arena = set_neighbours(owners, arena, other, items[:0])
+        if owners.rows[other, MATE] == NOBODY:
+            match(owners, owner, other, items[i, COUNT])
+            return arena, _LOW_DEGREE if whole else _HIGH_DEGREE
+    if must_wait:
+        return arena, _FAILED
+    _drop_strays(owners, items)
+    remove_owner(owners, owner)
+    for i in range(len(items)):
+        if items[i, COUNT]:
+            other = owner_of(owners, items[i, HASH], items, i, KEY)
+            store(owners, arena, other, items[i, COUNT], owners.rows[owner, ID_HASH], owners.rows, owner, ID)
+            if is_full(owners, other):
+                arena = grow(owners, arena, other)
+    return arena, _EXPOSED
+
+
+@compiled
+def tidy(owners: Owners, arena: Words) -> Words:
+    """Before a query: shrink blocks that are too large, retry the waiting owners, and give back memory."""
+    for owner in range(len(owners.rows)):
+        if not owners.rows[owner, SINCE]:
+            continue
+        if _may_shrink(owners, arena, owner):
+            items, whole = neighbours(owners, arena, owner)
+            if whole:
+                _drop_strays(owners, items)
+                arena = set_neighbours(owners, arena, owner, items)
+                owners.tally[_RESHAPED] += 1
+        if owners.rows[owner, MATE] == NOBODY:
+            arena, outcome = rematch(owners, arena, owner)
+            if outcome != _FAILED:  # It was counted when the owner began to wait.
+                owners.tally[outcome] += 1
+                owners.tally[_RESHAPED] += 1
+    if len(arena) > 2 * (rows_in_blocks(owners) + len(owners.rows)):
+        arena = compact(owners, arena, 0)
+    return arena
+
+
+@hot
+def _may_shrink(owners: Owners, arena: Words, owner: int) -> bool:
+    """Whether the block is a sampler that may decode whole, or a table that is nearly empty."""
+    degree, size = owners.rows[owner, DEGREE], owners.rows[owner, BLOCK_SIZE]
+    if degree == SAMPLED:
+        return not sampler.is_crowded(arena, owners.rows[owner, BLOCK_START], owners.scalars[K])
+    return bool(size > 16 and size > 16 * degree)
+
+
+@hot
+def _drop_strays(owners: Owners, items: Words) -> None:
+    """A sampler shows its stray deletes only now, as negative counts."""
+    for i in range(len(items)):
+        if items[i, COUNT] < 0:
+            owners.tally[_STRAY_DELETES] -= items[i, COUNT]
+            items[i, COUNT] = 0
