@@ -33,6 +33,26 @@ LAYERS = {
         {"web", "watchdog"},
         {"runner"},
     ],
+    "service/group": [
+        {"context", "loader", "pauses", "policies"},
+        {"assignment"},
+        {"reader", "committer"},
+        {"stage"},
+    ],
+    "service/ingest": [
+        {"dead_letters", "decoding", "outbox", "policies", "state_writer"},
+        {"partition"},
+        {"commit", "gauges", "intake", "restore"},
+        {"stage"},
+    ],
+    "service/solve": [
+        {"backlog", "graph", "history", "policies", "searches"},
+        {"staging"},
+        {"partition"},
+        {"commit"},
+        {"answering"},
+        {"stage"},
+    ],
 }
 MOST_LOOSE_MODULES = 5
 

@@ -11,7 +11,8 @@ from coverstream import warmup
 from coverstream.config.settings import Settings
 from coverstream.errors import InputError, StateError
 from coverstream.formats.json.records import REASONS
-from coverstream.service.group.stage import Context, Stage
+from coverstream.service.group.context import Context
+from coverstream.service.group.stage import Stage
 from coverstream.service.ingest.decoding import MORE_REASONS
 from coverstream.service.ingest.stage import Ingest
 from coverstream.service.kafka import clients, topics
@@ -91,7 +92,7 @@ class Service:
         solve = Solve(context) if settings.stage != "ingest" else None
         stages: list[Stage[Any]] = [stage for stage in (ingest, solve) if stage is not None]
         if self._exit_at_end and ingest:
-            ingest.ends = self._ends(cluster, context.topics.input)
+            ingest.stop_at(self._ends(cluster, context.topics.input))
         # The group is joined only after compiling, which would hold up its partitions.
         if ingest:
             warmup.ingest(settings.chosen_engine)
@@ -100,8 +101,8 @@ class Service:
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)
         watchdog = Watchdog(context, stages)
-        self.server.probes = {"/healthz": watchdog.why_unhealthy, "/readyz": watchdog.why_not_ready}
-        self.server.page.views.solve = solve
+        self.server.set_probes({"/healthz": watchdog.why_unhealthy, "/readyz": watchdog.why_not_ready})
+        self.server.page.views.attach(solve)
         if self._stop.is_set():
             return
         self._stages = [self._spawn(stage.name, stage.run) for stage in stages]
@@ -113,7 +114,7 @@ class Service:
                 self._stages[0].join()
                 stages.remove(ingest)
             if solve:
-                solve.ends = self._ends(cluster, context.topics.kernels)
+                solve.stop_at(self._ends(cluster, context.topics.kernels))
                 self._stages[-1].join()
             self._stop.set()
 

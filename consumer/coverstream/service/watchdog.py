@@ -5,8 +5,8 @@ import time
 from typing import Any
 
 from coverstream.errors import BrokerError
-from coverstream.service.group.stage import Context, Stage
-from coverstream.service.ingest.stage import Ingest
+from coverstream.service.group.context import Context
+from coverstream.service.group.stage import Stage
 from coverstream.service.kafka.cluster import Unavailable
 from coverstream.service.kafka.topics import RESET, check_input
 from coverstream.support import logs
@@ -33,10 +33,11 @@ class Watchdog:
             return "stopping"
         if self._outage:
             return "Kafka is unreachable"
-        if self._waits_for_registry():
-            return "the Schema Registry is unreachable"
+        if trouble := self._trouble():
+            return trouble
         return next(
-            (f"the {s.name} stage is joining or restoring" for s in self._stages if not s.ready), None
+            (f"the {s.name} stage is joining or restoring" for s in self._stages if not s.assignment.ready),
+            None,
         )
 
     def why_unhealthy(self) -> str | None:
@@ -63,12 +64,12 @@ class Watchdog:
             if self._outage:
                 log.info("Kafka is back")
                 self._outage, self._calm_since = None, time.monotonic()
-        if self._waits_for_registry():
+        if self._trouble():
             self._calm_since = time.monotonic()
         self._context.cluster.admin.poll(0)
 
-    def _waits_for_registry(self) -> bool:
-        return any(isinstance(stage, Ingest) and stage.waiting_for_registry for stage in self._stages)
+    def _trouble(self) -> str | None:
+        return next(filter(None, (stage.trouble() for stage in self._stages)), None)
 
     def _check_topics(self) -> None:
         context = self._context
@@ -91,13 +92,14 @@ class Watchdog:
 
     def _measure_lag(self) -> None:
         gauge, watched, stuck = self._context.metrics.lag, set(), {}
-        for stage in self._stages if not self._missing_since else ():
-            positions = stage.positions()
+        stages = [] if self._missing_since else self._stages  # A topic that is missing has no ends.
+        for stage in stages:
+            positions = stage.assignment.positions()
             # Records behind an open transaction count: it may be the very reason for a stall.
             for partition, end in self._context.cluster.ends(stage.topic, positions, open_too=True).items():
                 key, position = (stage.name, partition), positions[partition]
-                if stage.ends is not None:
-                    end = min(end, stage.ends.get(partition, 0))
+                if stage.end_offsets is not None:
+                    end = min(end, stage.end_offsets.get(partition, 0))
                 if position is not None:
                     watched.add(key)
                     gauge.labels(*key).set(max(0, end - position))

@@ -76,6 +76,8 @@ class Producer(confluent_kafka.Producer):
 confluent_kafka.Consumer, confluent_kafka.Producer = Consumer, Producer
 
 if (FOLDER.parent / "split").exists():  # As if each partition had very many changed kernels.
-    from coverstream.service.ingest import stage as ingest
+    from coverstream.service.ingest import policies
 
-    ingest._SHARED_KERNELS = 1
+    if not hasattr(policies, "_SHARED_KERNELS"):  # Python only prints an exception that is raised here.
+        raise SystemExit("the launcher patches a name that is gone")
+    policies._SHARED_KERNELS = 1

@@ -14,8 +14,9 @@ from coverstream.config.settings import Settings
 from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer
 from coverstream.kernels.kernel import Kernel
-from coverstream.service.solve.partition import Board, Graph
-from coverstream.service.state.settings import Premises
+from coverstream.service.solve.graph import Graph
+from coverstream.service.solve.partition import KernelsPartition
+from coverstream.service.state.settings import StateSettings
 from coverstream.service.web import views
 from coverstream.sketches.rows import from_ends
 from tests.service.web.graphs import GRAPHS, ODD_NAME
@@ -60,34 +61,34 @@ def result(name, solution=()):
     return answer.result(name, "cover", 10_000, summaries.total([]), {}, None).to_json()
 
 
-def add(board, name, edges=None, solution=()):
+def add(partition, name, edges=None, solution=()):
     graph = Graph()
     graph.last = result(name, solution)
     if edges is not None:
         us, vs = np.array(edges).T.copy().reshape(2, -1, 1)
         kernel = Kernel.of(from_ends(us, vs, np.ones(len(us), np.int64)), 10_000, True)
         graph.summaries[0] = summaries.pack(len(us), len(us), 0, 0, kernel)
-    board.graphs[name.encode()] = graph
+    partition.graphs[name.encode()] = graph
 
 
 @pytest.fixture
-def board():
-    return Board(2, "kernels", Premises.of(Settings.only(k=10_000)), range(0), 0)
+def partition():
+    return KernelsPartition(2, "kernels", StateSettings.of(Settings.only(k=10_000)), range(0), 0)
 
 
 @pytest.fixture
-def view(board):
+def view(partition):
     """The views of a solve stage that holds one partition of four."""
     view = views.Views(Settings.only(k=10_000))
     context = SimpleNamespace(topics=SimpleNamespace(kernels=SimpleNamespace(partitions=4)))
-    view.solve = SimpleNamespace(held={2: board}, history=deque(), context=context)
+    view.solve = SimpleNamespace(partitions={2: partition}, history=deque(), context=context)
     return view
 
 
-def test_very_many_graphs_are_cut_and_a_whole_name_still_finds_any(view, board):
+def test_very_many_graphs_are_cut_and_a_whole_name_still_finds_any(view, partition):
     total = views.MOST_SEARCHED + 10
     for i in range(total):
-        add(board, f"g{i:06}")
+        add(partition, f"g{i:06}")
     found = view.graphs(b"")
     assert [row["graph"] for row in found["graphs"]] == [f"g{i:06}" for i in range(views.MOST_GRAPHS)]
     assert (found["total"], found["searched"]) == (total, views.MOST_SEARCHED)
@@ -95,31 +96,31 @@ def test_very_many_graphs_are_cut_and_a_whole_name_still_finds_any(view, board):
     assert len(view.graphs(b"g%06d" % (total - 1))["graphs"]) == 1
 
 
-def test_large_results_shorten_the_list(view, board):
+def test_large_results_shorten_the_list(view, partition):
     for i in range(20):
-        add(board, str(i), solution=[f"{v:0250}" for v in range(4000)])
+        add(partition, str(i), solution=[f"{v:0250}" for v in range(4000)])
     found = view.graphs(b"")
     assert 0 < len(found["graphs"]) < 10 < found["matched"]
 
 
-def test_a_large_kernel_is_cut_and_a_huge_one_is_left_out(view, board):
-    add(board, "large", [(i, i + 1) for i in range(1000)] + [(i, i) for i in range(2000, 2100)])
-    add(board, "huge", [(u, 1000 + v) for u in range(400) for v in range(400)])
+def test_a_large_kernel_is_cut_and_a_huge_one_is_left_out(view, partition):
+    add(partition, "large", [(i, i + 1) for i in range(1000)] + [(i, i) for i in range(2000, 2100)])
+    add(partition, "huge", [(u, 1000 + v) for u in range(400) for v in range(400)])
     kernel = view.graph(b"large")["kernel"]
     assert (kernel["edges"]["total"], len(kernel["edges"]["items"])) == (1000, views.MOST_EDGES)
     assert (kernel["forced"]["total"], len(kernel["forced"]["items"])) == (100, views.MOST_FORCED)
     assert view.graph(b"huge")["kernel"] is None
 
 
-def test_a_kernel_that_is_newer_than_the_result_says_so(view, board):
-    add(board, "g", [(1, 2)])
+def test_a_kernel_that_is_newer_than_the_result_says_so(view, partition):
+    add(partition, "g", [(1, 2)])
     assert not view.graph(b"g")["kernel"]["current"]
-    board.graphs[b"g"].events = 1
+    partition.graphs[b"g"].events = 1
     assert view.graph(b"g")["kernel"]["current"]
 
 
-def test_history_is_one_graphs_own_with_the_newest_first(view, board):
-    add(board, "g")
+def test_history_is_one_graphs_own_with_the_newest_first(view, partition):
+    add(partition, "g")
     for i in range(300):
         view.solve.history += [(i, b"g", result("g", ["kept", str(i)])), (i, b"other", result("other"))]
     history = view.graph(b"g")["history"]
@@ -129,21 +130,21 @@ def test_history_is_one_graphs_own_with_the_newest_first(view, board):
         assert row["removed"] == {"total": 1, "items": [str(row["time"] - 1)]}
 
 
-def test_views_hold_while_the_stage_changes_everything(view, board):
+def test_views_hold_while_the_stage_changes_everything(view, partition):
     stop, interval = threading.Event(), sys.getswitchinterval()
 
     def churn():
         while not stop.is_set():
             for i in range(300):
-                add(board, str(i))
+                add(partition, str(i))
                 view.solve.history.append((0.0, b"7", result("7")))
-                view.solve.held[9] = board
-                del view.solve.held[9]
+                view.solve.partitions[9] = partition
+                del view.solve.partitions[9]
             for i in range(300):
-                del board.graphs[b"%d" % i]
+                del partition.graphs[b"%d" % i]
                 view.solve.history.popleft()
 
-    add(board, "steady", [(1, 2)])
+    add(partition, "steady", [(1, 2)])
     view.graph(b"steady")
     thread = threading.Thread(target=churn)
     sys.setswitchinterval(1e-5)

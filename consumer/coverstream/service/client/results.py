@@ -9,7 +9,7 @@ from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
 from coverstream.result import Result
 from coverstream.service.kafka import clients
-from coverstream.service.kafka.reading import runs
+from coverstream.service.kafka.reading import by_partition
 from coverstream.support import logs
 
 log = logging.getLogger(__name__)
@@ -26,11 +26,11 @@ class ResultReader:
         self._throttle = logs.Throttle()
 
     def poll(self, seconds: float = 0.05) -> Iterator[Result]:
-        for run in runs(self._consumer.consume(1000, seconds), self._topic, self._group):
-            if run.out_of_range:
+        for records in by_partition(self._consumer.consume(1000, seconds), self._topic, self._group):
+            if records.out_of_range:
                 raise BrokerError(f"records of {self._topic!r} were deleted while they were being read")
-            self.positions[run.partition] = run.position
-            for message in run.messages:
+            self.positions[records.partition] = records.position
+            for message in records.messages:
                 try:
                     if value := message.value():
                         yield Result.from_json(value)

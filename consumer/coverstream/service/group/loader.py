@@ -52,7 +52,7 @@ class Loader(Generic[T]):
         for partition, future in list(self._futures.items()):
             if future.done():
                 yield partition, future.result()[partition]
-                del self._futures[partition]
+                del self._futures[partition]  # Only now, so that no thread sees it as unassigned.
 
     def close(self) -> None:
         self.cancel_all()
@@ -72,10 +72,10 @@ class Loader(Generic[T]):
                 future.set_exception(error)
 
     def _load_patiently(self, reader: Consumer, partitions: list[int], check: Check) -> dict[int, T]:
-        """A refusal counts only when it comes twice at the same offsets.
+        """A load that fails is tried again, and counts only if it fails twice at the same offsets.
 
-        This member may have been replaced without knowing it. A rival's commit between two of its reads then
-        makes sound state look damaged.
+        A process that freezes loses its partitions, and does not learn so at once. If it is loading while
+        the new owner commits, it reads half old and half new state, which looks damaged.
         """
         offsets = refused_at = None
         while True:

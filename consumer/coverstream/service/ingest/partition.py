@@ -1,168 +1,145 @@
-"""One input partition: its engines, how far they have read, and what the next commit must publish.
+"""One input partition: its engines, and how far they have read.
 
-The input is the write-ahead log. Every commit stores a small marker, and only some a snapshot. Recovery loads
-the snapshot and replays the input up to the marker, publishing nothing.
+The input is the write-ahead log. Every commit stores a small checkpoint, and only some a snapshot. Recovery
+loads the snapshot and replays the input up to the checkpoint, publishing nothing.
 """
 
 import time
-import zlib
-from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted, Spec, new_tally
 from coverstream.errors import StateError
-from coverstream.kernels import summaries
+from coverstream.model.events import Events
 from coverstream.model.options import DEFAULT_MAX_VERTICES
+from coverstream.native.arrays import Words
+from coverstream.service.ingest.outbox import Outbox
+from coverstream.service.ingest.policies import SnapshotPolicy, idle_clock
+from coverstream.service.ingest.state_writer import StateWriter
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
-from coverstream.service.state import stored
-from coverstream.service.state.stored import Address, Marker, Progress, Snapshot
-
-# A snapshot is taken after this many events, if that keeps snapshots under a twentieth of the time.
-_SNAPSHOT_EVENTS = 50_000
-_SNAPSHOT_SPACING = 20
-# A partition counts as idle after a hop without events, or after this many seconds if that is sooner.
-_IDLE_AFTER = 10.0
+from coverstream.service.state.chunks import Chunker
+from coverstream.service.state.stored import Checkpoint, Snapshot
 
 
-class Partition:
+class Applied(NamedTuple):
+    inserts: int
+    deletes: int
+    late: int
+
+
+class InputPartition:
     def __init__(
-        self, number: int, topics: Topics, marker: Marker, snapshot: Snapshot, pointer: int | None
+        self, number: int, topics: Topics, checkpoint: Checkpoint, snapshot: Snapshot, pointer: int | None
     ) -> None:
         """`pointer` is an offset of the state topic at or before the snapshot; `None` if none is stored."""
-        self.number, self._topics, self.marker, self.pointer = number, topics, marker, pointer
-        premises = marker.premises
-        n = premises.max_vertices or DEFAULT_MAX_VERTICES
-        self.tally = new_tally()
-        self.shard = Shard(
-            Spec(premises.k, premises.problem, premises.engine, n, snapshot.seed), premises.panes, self.tally
-        )
-        self.shard.restore(snapshot.shard)
-        if marker.clock is not None:
-            self.shard.advance(marker.clock)
+        self.number, self._topic = number, topics.input.name
         self.position = snapshot.offset
-        self.at_end = False
-        self.letters: list[Record] = []
-        self.oldest: int | None = None
-        self.matching = 0
-        """The largest matching among the kernels that were published last."""
-        self.must_snapshot = pointer is None
-        """Set when a replay would not lead to the present state."""
-        self.reported = self.tally.copy()
-        """The part of the tally that the metrics already hold."""
-        self._totals = snapshot.totals  # For each pane and kernels partition, the events in its kernels.
-        self._idle_since = marker.idle_since
-        self._unsaved_events = self._strays_committed = self._reshaped_saved = 0
-        self._saved_at, self._save_cost = time.monotonic(), 0.0
+        settings = checkpoint.premises
+        vertices = settings.max_vertices or DEFAULT_MAX_VERTICES
+        spec = Spec(settings.k, settings.problem, settings.engine, vertices, snapshot.seed)
+        self._tally = new_tally()
+        self.shard = Shard(spec, settings.panes, self._tally)
+        self.shard.restore(snapshot.shard)
+        if checkpoint.clock is not None:
+            self.shard.advance(checkpoint.clock)
+        chunker = Chunker(checkpoint.chunks)  # One for both topics, as the checkpoint stores its counts.
+        self.outbox = Outbox(number, topics.kernels, settings, chunker, snapshot.totals)
+        self.writer = StateWriter(number, topics.state, checkpoint, chunker, pointer)
+        self.snapshots = SnapshotPolicy(time.monotonic(), required=pointer is None)
+        self._tally_taken = self._tally.copy()
+        self._idle_since, self._at_end = checkpoint.idle_since, False
 
     def __len__(self) -> int:
         return len(self.shard)
 
     @property
+    def checkpoint(self) -> Checkpoint:
+        return self.writer.checkpoint
+
+    @property
     def restoring(self) -> bool:
-        return self.position < self.marker.offset
+        return self.position < self.checkpoint.offset
 
     @property
     def is_saved(self) -> bool:
-        return self.position == self.marker.snapshot_offset
+        """Whether the snapshot holds all that was read."""
+        return self.position == self.checkpoint.snapshot_offset
 
-    def saw(self, events: int, now: float) -> None:
-        self._unsaved_events += events
-        if events and not self.restoring:
+    def apply(self, events: Events, now: float) -> Applied:
+        """Feed events to the engines. They are either all replayed or all new, and `move_to` follows."""
+        late = self.shard.add(events, int(1000 * now))
+        inserts, deletes = (int(np.count_nonzero(events.deltas == delta)) for delta in (1, -1))
+        self.writer.count(inserts + deletes)
+        if inserts + deletes and not self.restoring:
             self._idle_since = now
+        return Applied(inserts, deletes, late)
 
-    def end_replay(self) -> None:
-        """Raises `StateError` unless the replay has led to the state that the marker was written for."""
-        marker = self.marker
-        if self._unsaved_events != marker.replay_events:
-            raise StateError(
-                f"offsets {marker.snapshot_offset} to {marker.offset - 1} of {self._topics.input.name!r} "
-                f"partition {self.number} held {marker.replay_events:,} events and now read as "
-                f"{self._unsaved_events:,}: undo what changed in SCHEMA_REGISTRY_URL, the registry's schemas "
-                "or MAX_CLOCK_SKEW"
-            )
-        self.shard.flush()
-        self.reported = self.tally.copy()
+    def move_to(self, position: int) -> None:
+        """Raises `StateError` if this ends a replay that read other events than the checkpoint counted."""
+        if self.restoring and position == self.checkpoint.offset:
+            self._end_replay()
+        self.position = position
+
+    def note_end(self, at_end: bool) -> None:
+        """Say whether the last fetch reached the end of the partition."""
+        self._at_end = at_end
 
     def follow_wall_clock(self, now: float) -> None:
-        """While no events come, let the window move on with real time, until it is empty."""
+        """While no events come, let the window move on with real time, until it is empty.
+
+        Only at the end of the partition: records that are still to be read would else come too late.
+        """
         panes, clock = self.shard.panes, self.shard.clock
-        if panes and clock is not None and self.at_end and not self.restoring:
-            idle = now - self._idle_since
+        if panes and clock is not None and self._at_end and not self.restoring:
             self.shard.flush()
-            later = min(clock + int(1000 * idle), int(1000 * now))
-            if (
-                idle >= min(panes.hop / 1000, _IDLE_AFTER)
-                and panes.span(later) != panes.span(clock)
-                and len(self)
-            ):
+            later = idle_clock(panes, clock, self._idle_since, now)
+            if later is not None and len(self):
                 self.shard.advance(later)
                 self._idle_since = now
 
     def has_news(self) -> bool:
-        moved = self.position > self.marker.offset or self.shard.clock != self.marker.clock
-        return not self.restoring and (moved or self.must_snapshot)
+        moved = self.position > self.checkpoint.offset or self.shard.clock != self.checkpoint.clock
+        return not self.restoring and (moved or self.snapshots.required)
 
     def snapshot_is_due(self, interval: float) -> bool:
-        age = time.monotonic() - self._saved_at
         if self.restoring or self.is_saved:
             return False
-        affordable = age >= _SNAPSHOT_SPACING * self._save_cost or not interval
-        return affordable and (age >= interval or self._unsaved_events >= _SNAPSHOT_EVENTS)
+        return self.snapshots.is_due(time.monotonic(), interval, self.writer.unsaved_events)
 
-    def publish(self, *, more: bool = False) -> Iterator[Record]:
-        """The dead letters, the changed kernels, and then the progress that vouches for them."""
-        yield from self.letters
-        self.letters = []
-        changed, expired = self.shard.take_changes()
-        count = self._topics.kernels.partitions
-        for pane, names in expired:
-            self._totals.pop(pane, None)
-            for name in names:
-                yield from self._to_kernels(zlib.crc32(name) % count, stored.KERNEL, None, pane, name)
-        self.matching = 0 if changed else self.matching
-        for pane, graphs in changed.items():
-            totals = self._totals.setdefault(pane, [0] * count)
-            for name, events in graphs.items():
-                target = zlib.crc32(name) % count
-                totals[target] += events
-                summary = self.shard.summary(pane, name)
-                self.matching = max(self.matching, summaries.kernel_of(summary).matching_size)
-                yield from self._to_kernels(target, stored.KERNEL, summary, pane, name)
-        for target in range(count):
-            events = sum(totals[target] for totals in self._totals.values())
-            progress = Progress(
-                self.marker.premises, self.position, self.shard.clock, events, self.oldest, more
-            )
-            yield from self._to_kernels(target, stored.PROGRESS, stored.encode(progress))
-        self.oldest = None
-        # An engine that a query reshaped sees strays that a replay would miss. One that was counted stays so.
-        strays, reshaped = self.tally[[Counted.STRAY_DELETES, Counted.RESHAPED]].tolist()
-        self.must_snapshot |= strays > self._strays_committed and reshaped > self._reshaped_saved
-        self._strays_committed = strays
+    def outputs(self, *, more: bool = False) -> list[Record]:
+        """All that is new since the last call. Making kernels queries the engines, which can change them."""
+        records = self.outbox.drain(self.shard, self.position, more=more)
+        strays, reshaped = self._tally.item(Counted.STRAY_DELETES), self._tally.item(Counted.RESHAPED)
+        self.snapshots.note_published(strays, reshaped)
+        return records
 
-    def save(self, *, snapshot: bool) -> list[Record]:
-        """The marker, after a snapshot if asked. `publish` comes before this in the same transaction."""
-        marker, records = self.marker, []
+    def state(self, *, snapshot: bool) -> list[Record]:
+        """The checkpoint, after a snapshot if asked. `outputs` comes before this in the same transaction."""
+        records = []
         if snapshot:
             started = time.monotonic()
-            whole = Snapshot(self.position, self.shard.spec.seed, self._totals, self.shard.save())
-            records = self._to_state(stored.SNAPSHOT, stored.encode(whole))
-            marker.snapshot_offset, self.must_snapshot, self._unsaved_events = self.position, False, 0
-            self._reshaped_saved = self.tally.item(Counted.RESHAPED)
-            self._saved_at = time.monotonic()
-            self._save_cost = self._saved_at - started
-        marker.offset, marker.clock, marker.idle_since = self.position, self.shard.clock, self._idle_since
-        marker.replay_events = self._unsaved_events
-        return records + self._to_state(stored.MARKER, stored.encode(marker))
+            whole = Snapshot(self.position, self.shard.spec.seed, self.outbox.totals, self.shard.save())
+            records = self.writer.write_snapshot(whole)
+            self.snapshots.note_snapshot(started, time.monotonic(), self._tally.item(Counted.RESHAPED))
+        return records + self.writer.write_checkpoint(self.position, self.shard.clock, self._idle_since)
 
-    def _to_kernels(
-        self, target: int, kind: bytes, payload: bytes | None, pane: int = 0, name: bytes = b""
-    ) -> Iterator[Record]:
-        for key, value in stored.cut(Address(kind, self.number, pane, name), payload, self.marker.chunks):
-            yield self._topics.kernels.name, target, key, value
+    def take_tally(self) -> Words:
+        """What the engines have counted since the last call, for the metrics."""
+        new, self._tally_taken = self._tally - self._tally_taken, self._tally.copy()
+        return new
 
-    def _to_state(self, kind: bytes, payload: bytes) -> list[Record]:
-        state = self._topics.state
-        chunks = stored.cut(Address(kind, self.number), payload, self.marker.chunks)
-        return [(state.name, self.number % state.partitions, key, value) for key, value in chunks]
+    def _end_replay(self) -> None:
+        checkpoint, replayed = self.checkpoint, self.writer.unsaved_events
+        if replayed != checkpoint.replay_events:
+            raise StateError(
+                f"offsets {checkpoint.snapshot_offset} to {checkpoint.offset - 1} of {self._topic!r} "
+                f"partition {self.number} held {checkpoint.replay_events:,} events and now read as "
+                f"{replayed:,}: undo what changed in SCHEMA_REGISTRY_URL, the registry's schemas "
+                "or MAX_CLOCK_SKEW"
+            )
+        # The metrics counted these events when they were new.
+        self.shard.flush()
+        self.take_tally()

@@ -6,17 +6,20 @@ import secrets
 import time
 
 from confluent_kafka import Consumer, TopicPartition
+from msgspec.structs import replace
 
 from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
-from coverstream.service.group.stage import Context
-from coverstream.service.ingest.partition import Partition
+from coverstream.service.group.context import Context
+from coverstream.service.ingest.partition import InputPartition
+from coverstream.service.ingest.state_writer import state_partition
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.reading import Check, read_until
 from coverstream.service.kafka.topics import check_input
 from coverstream.service.state import stored
-from coverstream.service.state.settings import Premises, refuse
-from coverstream.service.state.stored import Address, Marker, Snapshot
+from coverstream.service.state.chunks import Address, Chunker
+from coverstream.service.state.settings import StateSettings, refuse
+from coverstream.service.state.stored import Checkpoint, Snapshot
 from coverstream.support import envelope, logs
 
 log = logging.getLogger(__name__)
@@ -24,10 +27,11 @@ log = logging.getLogger(__name__)
 
 def load(
     context: Context, reader: Consumer, committed: list[TopicPartition], check: Check
-) -> dict[int, Partition]:
+) -> dict[int, InputPartition]:
     cluster, topics = context.cluster, context.topics
-    homes = {where.partition: where.partition % topics.state.partitions for where in committed}
+    homes = {where.partition: state_partition(where.partition, topics.state) for where in committed}
     starts = cluster.starts(topics.state.name, set(homes.values()))
+    # An open transaction may hold the last owner's final checkpoint, so the read has to wait for it.
     ends = cluster.ends(topics.state.name, starts, open_too=True)
     # A committed offset carries a pointer to its snapshot, which saves reading the older ones.
     pointers = {}
@@ -38,20 +42,22 @@ def load(
     spans = {
         home: range(min(p for n, p in pointers.items() if homes[n] == home), ends[home]) for home in ends
     }
-    assembler, found = stored.Assembler(topics.state.name), {}
+    chunker, found = Chunker(), {}
     for message in read_until(reader, topics.state.name, spans, check):
-        if (record := assembler.add(message.key(), message.value())) and record[0].source in homes:
-            found[record[0]] = record[1]
+        whole = chunker.join(topics.state.name, message.key(), message.value())
+        if whole and whole[0].source in homes:
+            found[whole[0]] = whole[1]
     first_offsets = cluster.starts(topics.input.name, homes)
     loaded = {}
     for where in committed:
         number = where.partition
-        marker, snapshot = (
-            found.pop(Address(kind, number), None) for kind in (stored.MARKER, stored.SNAPSHOT)
+        checkpoint, snapshot = (
+            found.pop(Address(kind, number), None) for kind in (stored.CHECKPOINT, stored.SNAPSHOT)
         )
-        if marker or snapshot or where.offset >= 0:
-            loaded[number] = Partition(
-                number, topics, *_open(context, where, marker, snapshot), pointers[number]
+        # Any trace of an earlier run calls for whole state: a fresh start would publish everything twice.
+        if checkpoint or snapshot or where.offset >= 0:
+            loaded[number] = InputPartition(
+                number, topics, *_open(context, where, checkpoint, snapshot), pointers[number]
             )
         else:
             loaded[number] = _fresh(context, number, first_offsets[number])
@@ -69,14 +75,14 @@ def _mapping(context: Context) -> str:
     return ", ".join(f"{name}={value}" for name, value in sorted(given.items())) or "the default"
 
 
-def _fresh(context: Context, number: int, offset: int) -> Partition:
+def _fresh(context: Context, number: int, offset: int) -> InputPartition:
     if offset:
         extra = logs.fields(partition=number, offset=offset)
         log.warning(
             "the input no longer starts at offset 0; the answers leave out what was deleted", extra=extra
         )
-    marker = Marker(
-        premises=Premises.of(context.settings),
+    checkpoint = Checkpoint(
+        premises=StateSettings.of(context.settings),
         topic=context.topics.input,
         kernels=context.topics.kernels,
         mapping=_mapping(context),
@@ -88,35 +94,35 @@ def _fresh(context: Context, number: int, offset: int) -> Partition:
         chunks={},
     )
     snapshot = Snapshot(offset, seed=secrets.randbits(63), totals={}, shard=SavedShard(None, {}))
-    return Partition(number, context.topics, marker, snapshot, pointer=None)
+    return InputPartition(number, context.topics, checkpoint, snapshot, pointer=None)
 
 
 def _open(
-    context: Context, where: TopicPartition, sealed_marker: bytes | None, sealed_snapshot: bytes | None
-) -> tuple[Marker, Snapshot]:
+    context: Context, where: TopicPartition, sealed_checkpoint: bytes | None, sealed_snapshot: bytes | None
+) -> tuple[Checkpoint, Snapshot]:
     settings, topics = context.settings, context.topics
     what = f"the state of partition {where.partition} in {topics.state.name!r}"
-    if not sealed_marker or not sealed_snapshot:
+    if not sealed_checkpoint or not sealed_snapshot:
         raise StateError(
             f"{what} is missing or incomplete, though the group {settings.group_id!r} has run before"
         )
-    marker = stored.decode(envelope.unseal(sealed_marker, what), Marker, what)
-    Premises.of(settings).check(marker.premises)
-    known = Topic(*marker.topic)
+    checkpoint = stored.decode(envelope.unseal(sealed_checkpoint, what), Checkpoint, what)
+    StateSettings.of(settings).check(checkpoint.premises)
+    known = Topic(*checkpoint.topic)
     if known.name != topics.input.name:
         refuse(f"INPUT_TOPIC was {known.name} and is now {topics.input.name}")
     check_input(known, topics.input, settings)
-    if marker.kernels != topics.kernels:  # Only kernels that change are ever published again.
+    if checkpoint.kernels != topics.kernels:  # Only kernels that change are ever published again.
         raise StateError(f"the topic {topics.kernels.name!r} was made again or given more partitions")
-    if 0 <= where.offset != marker.offset:
+    if 0 <= where.offset != checkpoint.offset:
         raise StateError(
-            f"{what} is for offset {marker.offset}, but the group's offset is {where.offset}: "
+            f"{what} is for offset {checkpoint.offset}, but the group's offset is {where.offset}: "
             "the offsets were moved, or state was lost"
         )
-    if marker.mapping != _mapping(context) and marker.snapshot_offset < marker.offset:
-        refuse(f"the field mapping was {marker.mapping}, and can change only after a clean stop")
+    # A replay must read its records as they were read before. A clean stop leaves none to replay.
+    if checkpoint.mapping != _mapping(context) and checkpoint.snapshot_offset < checkpoint.offset:
+        refuse(f"the field mapping was {checkpoint.mapping}, and can change only after a clean stop")
     snapshot = stored.decode(envelope.unseal(sealed_snapshot, what), Snapshot, what)
-    if snapshot.offset != marker.snapshot_offset:
-        raise StateError(f"{what} lacks its snapshot for offset {marker.snapshot_offset}")
-    marker.topic, marker.mapping = topics.input, _mapping(context)
-    return marker, snapshot
+    if snapshot.offset != checkpoint.snapshot_offset:
+        raise StateError(f"{what} lacks its snapshot for offset {checkpoint.snapshot_offset}")
+    return replace(checkpoint, topic=topics.input, mapping=_mapping(context)), snapshot

@@ -1,4 +1,4 @@
-"""Reading a consumer in runs of one partition, and reading partitions up to a position."""
+"""Reading a consumer one partition at a time, and reading partitions up to a position."""
 
 from collections.abc import Callable, Iterator
 from itertools import groupby
@@ -18,7 +18,7 @@ _GROUP_ERRORS = (KafkaError.GROUP_AUTHORIZATION_FAILED,)
 _HOPELESS = (KafkaError._FATAL, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG, KafkaError._NOT_IMPLEMENTED)
 
 
-class Run(NamedTuple):
+class PartitionRecords(NamedTuple):
     """Consecutive records of one partition."""
 
     partition: int
@@ -29,7 +29,7 @@ class Run(NamedTuple):
     out_of_range: bool = False
 
 
-def runs(messages: list[Message], topic: str, group: str) -> Iterator[Run]:
+def by_partition(messages: list[Message], topic: str, group: str) -> Iterator[PartitionRecords]:
     """Split what `consume` returned. Errors that the client retries are dropped, and the others raised."""
     clean = not any(map(Message.error, messages))
     for partition, grouped in groupby(messages, cast(Callable[[Message], int], Message.partition)):
@@ -39,17 +39,19 @@ def runs(messages: list[Message], topic: str, group: str) -> Iterator[Run]:
             before, error = records[start:i], cast(KafkaError, records[i].error())
             start = i + 1
             if error.code() == KafkaError._PARTITION_EOF:
-                yield Run(partition, before, offset_of(records[i]), at_end=True)
+                yield PartitionRecords(partition, before, offset_of(records[i]), at_end=True)
                 continue
             if before:
-                yield Run(partition, before, offset_of(before[-1]) + 1)
+                yield PartitionRecords(partition, before, offset_of(before[-1]) + 1)
             clients.raise_if_denied(error, group if error.code() in _GROUP_ERRORS else topic)
             if error.code() == KafkaError._AUTO_OFFSET_RESET:
-                yield Run(partition, [], 0, out_of_range=True)
+                yield PartitionRecords(partition, [], 0, out_of_range=True)
             elif error.fatal() or error.code() in _HOPELESS:
                 raise BrokerError(f"cannot go on reading {topic!r}: {error.str()}")
         if start < len(records):
-            yield Run(partition, records[start:] if start else records, offset_of(records[-1]) + 1)
+            yield PartitionRecords(
+                partition, records[start:] if start else records, offset_of(records[-1]) + 1
+            )
 
 
 def read_until(consumer: Consumer, topic: str, spans: dict[int, range], check: Check) -> Iterator[Message]:
@@ -58,9 +60,9 @@ def read_until(consumer: Consumer, topic: str, spans: dict[int, range], check: C
     consumer.assign([TopicPartition(topic, partition, spans[partition].start) for partition in left])
     while left:
         check()
-        for run in runs(consumer.consume(1000, 0.02), topic, ""):
-            if run.out_of_range:
+        for records in by_partition(consumer.consume(1000, 0.02), topic, ""):
+            if records.out_of_range:
                 raise BrokerError(f"records of {topic!r} were deleted while they were being read")
-            yield from run.messages
-            if run.position >= left.get(run.partition, 0):
-                left.pop(run.partition, None)
+            yield from records.messages
+            if records.position >= left.get(records.partition, 0):
+                left.pop(records.partition, None)

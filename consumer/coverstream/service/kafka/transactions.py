@@ -1,4 +1,4 @@
-"""The one place that commits: a stage's outputs and its offsets become visible together, or not at all."""
+"""Kafka's transactions: a stage's records and its offsets become visible together, or not at all."""
 
 import contextlib
 import logging
@@ -109,6 +109,7 @@ class Transactions:
             _send_offsets(producer, offsets, membership)
             producer.commit_transaction(_PATIENCE)
         except _FAILURES as exception:
+            # A large transaction that timed out would do so for ever, so its next try gets longer.
             slow = time.monotonic() - started > self._timeout_ms / 1000
             if slow and sum(len(record[3] or b"") for record in records) > _LARGE:
                 self._timeout_ms, self._ready = min(2 * self._timeout_ms, _LONGEST_TIMEOUT_MS), False

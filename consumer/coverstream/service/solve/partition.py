@@ -5,57 +5,40 @@ knows what was published: it keeps the same solution, repeats nothing, and never
 """
 
 import time
-from collections import defaultdict
-from collections.abc import Iterator
 
 from coverstream.errors import StateError
-from coverstream.kernels import summaries
-from coverstream.result import Result, Window
-from coverstream.service.kafka.reading import Run, offset_of
+from coverstream.result import Window
+from coverstream.service.kafka.reading import PartitionRecords, offset_of
 from coverstream.service.kafka.transactions import Record
+from coverstream.service.solve.backlog import Backlog
+from coverstream.service.solve.graph import Graph
+from coverstream.service.solve.staging import Staging
 from coverstream.service.state import stored
-from coverstream.service.state.settings import Premises
-from coverstream.service.state.stored import Address, Progress
+from coverstream.service.state.chunks import Address, Chunker
+from coverstream.service.state.settings import StateSettings
+from coverstream.service.state.stored import Progress
 from coverstream.support import envelope
 
-_SOURCE_BITS = 20
-_MORE_PATIENCE = 15.0  # Seconds. The process that announced more kernels may have died.
+_EVENTS_BYTES = 8  # A stored result starts with the number of its events.
 
 
-class Graph:
-    __slots__ = ("events", "last", "published_at", "summaries")
-
-    def __init__(self) -> None:
-        self.summaries: dict[int, bytes] = {}
-        """By pane and input partition, in one number."""
-        self.last: bytes | None = None
-        """The last result, as JSON."""
-        self.events = 0
-        """The events that it reflects."""
-        self.published_at = 0.0
-
-
-class Board:
-    def __init__(self, number: int, topic: str, premises: Premises, span: range, committed: int) -> None:
-        self.number, self._topic, self._premises = number, topic, premises
+class KernelsPartition:
+    def __init__(self, number: int, topic: str, settings: StateSettings, span: range, committed: int) -> None:
+        """`span` is the offsets that the partition holds now. Reading them is the restore."""
+        self.number, self._topic, self._settings = number, topic, settings
         self.position, self._restored_at = span.start, span.stop
         self.committed = committed
+        """The group's offset, which is negative if it has none."""
         self.graphs: dict[bytes, Graph] = {}
-        self.offsets: dict[str, int] = {}
-        """The input prefixes that all the summaries are true of. It is replaced, never changed."""
-        self.clock: int | None = None
-        self.changed: dict[bytes, None] = {}
-        """The graphs to look at, in order."""
-        self.pending: dict[bytes, int] = {}
-        """Graphs whose last result may be out of date, oldest in front, and since which offset."""
-        self.oldest: int | None = None
-        """The timestamp of the oldest event behind `changed`."""
-        self._more, self._changed_at = False, 0.0
+        self.input_offsets: dict[str, int] = {}
+        """The input offsets that all the summaries are true at. It is replaced, never changed."""
+        self.backlog = Backlog()
+        self.final = False
+        """Whether its graphs are getting the last results of a run to the end."""
+        self._clock: int | None = None
         self._summaries = 0
-        self._assembler = stored.Assembler(topic)
-        self._staged: dict[int, dict[tuple[int, bytes], bytes | None]] = defaultdict(dict)
-        self._totals: dict[int, dict[int, int]] = defaultdict(dict)
-        self._unproven: set[int] = set()
+        self._chunker, self._staging = Chunker(), Staging(settings.panes)
+        self._what = f"a record of {topic!r}"
 
     def __len__(self) -> int:
         return self._summaries
@@ -66,120 +49,94 @@ class Board:
 
     @property
     def is_due(self) -> bool:
-        """Whether graphs are to be looked at now. Kernels that were announced would outdate the answers."""
-        waiting = self._more and time.monotonic() < self._changed_at + _MORE_PATIENCE
-        return bool(self.changed) and not self.restoring and not waiting
+        """Whether graphs are to be looked at now."""
+        return not self.restoring and self.backlog.is_due(time.monotonic())
 
     @property
     def settled_offset(self) -> int:
         """Everything before this offset shows in published results."""
-        return next(iter(self.pending.values()), self.position)
+        pending = self.backlog.first_pending_offset
+        return self.position if pending is None else pending
 
     @property
     def window(self) -> Window | None:
-        panes = self._premises.panes
-        return panes.window(self.clock) if panes and self.clock is not None else None
+        panes = self._settings.panes
+        return panes.window(self._clock) if panes and self._clock is not None else None
 
     def summaries_of(self, graph: Graph) -> list[bytes]:
-        """A graph's summaries, without the panes that a partition still holds only because it lags."""
-        if not self._premises.panes or self.clock is None:
-            return list(graph.summaries.values())
-        span = self._premises.panes.span(self.clock)
-        return [summary for key, summary in list(graph.summaries.items()) if key >> _SOURCE_BITS in span]
+        """A graph's summaries, without the panes that an input partition still has only because it lags."""
+        panes, clock = self._settings.panes, self._clock
+        return graph.summaries_in(panes.span(clock) if panes and clock is not None else None)
 
-    def has_caught_up_with(self, last: Result) -> bool:
-        window = self.window
-        return all(self.offsets.get(source, -1) >= offset for source, offset in last.offsets.items()) and (
-            last.window is None or (window is not None and window.end >= last.window.end)
-        )
-
-    def touch(self, name: bytes, offset: int) -> None:
-        self.changed[name] = None
-        self.pending.setdefault(name, offset)
-
-    def take(self, run: Run) -> None:
-        for message in run.messages:
+    def take(self, records: PartitionRecords) -> None:
+        for message in records.messages:
             offset, key = offset_of(message), message.key()
-            if offset < self.position or (
-                offset >= self._restored_at and key and key.startswith(stored.ANSWER)
-            ):
+            # Results after the restore are this member's own, and memory may already hold newer ones.
+            own = offset >= self._restored_at and key and key.startswith(stored.LAST_RESULT)
+            if offset < self.position or own:
                 continue
-            if record := self._assembler.add(key, message.value()):
-                address, sealed = record
-                self._read(
-                    address, sealed and envelope.unseal(sealed, f"a record of {self._topic!r}"), offset
-                )
-        self.position = max(self.position, run.position)
-        if run.at_end and self._unproven:
-            raise StateError(f"{self._topic!r} has lost kernels of input partition {min(self._unproven)}")
+            if whole := self._chunker.join(self._topic, key, message.value()):
+                address, sealed = whole
+                self._read(address, sealed and envelope.unseal(sealed, self._what), offset)
+        self.position = max(self.position, records.position)
+        if records.at_end and (sources := self._staging.incomplete):  # No newer kernel can fill the gap now.
+            raise StateError(f"{self._topic!r} has lost kernels of input partition {min(sources)}")
 
-    def remember(self, name: bytes, result: bytes, events: int) -> Iterator[Record]:
-        graph = self.graphs[name]
-        graph.last, graph.events = result, events
-        return self._store(name, events.to_bytes(8, "little") + result)
+    def finalize(self) -> None:
+        """Look at every graph once more, so that each has a result for the end offsets."""
+        self.final = True
+        self._add_all_to_backlog(self.position)
 
-    def forget(self, name: bytes) -> Iterator[Record]:
+    def note_commit(self, offset: int) -> None:
+        self.committed = offset
+
+    def remember(self, name: bytes, result: bytes, events: int) -> list[Record]:
+        """Make this a graph's last result, and return the records that store it."""
+        self.graphs[name].set_result(result, events, time.monotonic())
+        return self._store(name, events.to_bytes(_EVENTS_BYTES, "little") + result)
+
+    def forget(self, name: bytes) -> list[Record]:
         del self.graphs[name]
         return self._store(name, None)
 
-    def _store(self, name: bytes, payload: bytes | None) -> Iterator[Record]:
-        for key, value in stored.cut(Address(stored.ANSWER, graph=name), payload, self._assembler.chunks):
-            yield self._topic, self.number, key, value
+    def _store(self, name: bytes, payload: bytes | None) -> list[Record]:
+        chunks = self._chunker.cut(Address(stored.LAST_RESULT, graph=name), payload)
+        return [(self._topic, self.number, key, value) for key, value in chunks]
 
     def _read(self, address: Address, payload: bytes | None, offset: int) -> None:
         if address.kind == stored.KERNEL:
-            self._staged[address.source][address.pane, address.graph] = payload
-            self._unproven.discard(address.source)
+            self._staging.add(address.source, address.pane, address.graph, payload)
         elif address.kind == stored.PROGRESS and payload:
-            self._accept(
-                address.source, stored.decode(payload, Progress, f"a record of {self._topic!r}"), offset
-            )
-        elif address.kind == stored.ANSWER:
-            graph = self._graph(address.graph)
-            graph.last, graph.events = payload and payload[8:], int.from_bytes((payload or b"")[:8], "little")
-            self.touch(address.graph, offset)
+            self._accept(address.source, stored.decode(payload, Progress, self._what), offset)
+        elif address.kind == stored.LAST_RESULT:
+            events = int.from_bytes((payload or b"")[:_EVENTS_BYTES], "little")
+            self._graph(address.graph).set_result(payload and payload[_EVENTS_BYTES:], events)
+            self.backlog.add(address.graph, offset)
+
+    def _accept(self, source: int, progress: Progress, offset: int) -> None:
+        """Take on an input partition's staged kernels, all at once, if they add up to what it says."""
+        self._settings.check(progress.premises)
+        released = self._staging.release(source, progress, self.graphs)
+        if released is None:
+            return
+        self.backlog.note_progress(time.monotonic(), more=progress.more)
+        for (pane, name), summary in released.items():
+            self._summaries += self._graph(name).set_summary(pane, source, summary)
+            self.backlog.add(name, offset)
+        if released and progress.oldest and offset >= self.committed:  # Earlier ones were answered before.
+            self.backlog.note_timestamp(progress.oldest)
+        offsets = self.input_offsets | {str(source): progress.offset}
+        self.input_offsets = dict(sorted(offsets.items(), key=lambda item: int(item[0])))
+        if progress.clock is not None and (self._clock is None or progress.clock > self._clock):
+            before, self._clock = self.window, progress.clock
+            if self.window != before:  # A graph without new events may have lost a pane all the same.
+                self._add_all_to_backlog(offset)
+
+    def _add_all_to_backlog(self, offset: int) -> None:
+        for name in self.graphs:
+            self.backlog.add(name, offset)
 
     def _graph(self, name: bytes) -> Graph:
         if name not in self.graphs:
             self.graphs[name] = Graph()
         return self.graphs[name]
-
-    def _accept(self, source: int, progress: Progress, offset: int) -> None:
-        """Take on a source's staged kernels, all at once, if they add up to what it says."""
-        self._premises.check(progress.premises)
-        staged, totals, panes = self._staged[source], dict(self._totals[source]), self._premises.panes
-        for (pane, name), summary in staged.items():
-            old = (
-                self.graphs[name].summaries.get(pane << _SOURCE_BITS | source)
-                if name in self.graphs
-                else None
-            )
-            change = (summaries.events_in(summary) if summary else 0) - (
-                summaries.events_in(old) if old else 0
-            )
-            totals[pane] = totals.get(pane, 0) + change
-        if panes and progress.clock is not None:
-            first = panes.span(progress.clock).start
-            totals = {pane: events for pane, events in totals.items() if pane >= first}
-        if sum(totals.values()) != progress.events:
-            self._unproven.add(source)  # Compaction may have moved a kernel further on.
-            return
-        self._unproven.discard(source)
-        self._totals[source], self._more = totals, progress.more
-        if not self.changed:
-            self._changed_at = time.monotonic()
-        for (pane, name), summary in self._staged.pop(source).items():
-            held, key = self._graph(name).summaries, pane << _SOURCE_BITS | source
-            self._summaries += bool(summary) - (held.pop(key, None) is not None)
-            if summary:
-                held[key] = summary
-            self.touch(name, offset)
-        if staged and progress.oldest and offset >= self.committed:
-            self.oldest = min(self.oldest or progress.oldest, progress.oldest)
-        self.offsets = dict(
-            sorted((self.offsets | {str(source): progress.offset}).items(), key=lambda item: int(item[0]))
-        )
-        if progress.clock is not None and (self.clock is None or progress.clock > self.clock):
-            before, self.clock = self.window, progress.clock
-            for name in self.graphs if self.window != before else ():
-                self.touch(name, offset)

@@ -1,9 +1,8 @@
 """Solving without stalling: a quick try in place, and what that leaves open on other threads."""
 
 import time
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from coverstream.config.settings import Settings
@@ -29,18 +28,33 @@ class Task(NamedTuple):
     last: Result | None
 
 
-@dataclass
 class _Search:
-    task: Task
-    kernel: Kernel
-    future: Future[Answer] | None = None
-    budget: Budget | None = None
-    cancelled: bool = False
+    """A long search, queued or running on a pool's thread."""
+
+    def __init__(
+        self,
+        task: Task,
+        kernel: Kernel,
+        seconds: float,
+        pool: ThreadPoolExecutor,
+        solve: Callable[[Task, Kernel, Budget], Answer],
+    ) -> None:
+        self.task, self.kernel = task, kernel
+        self._budget: Budget | None = None
+        self._cancelled = False
+        self.future = pool.submit(self._run, seconds, solve)
 
     def cancel(self) -> None:
-        self.cancelled = True
-        if self.budget:
-            self.budget.cancel()
+        # Each thread writes its own field before it reads the other's, so one of them cancels the budget.
+        self._cancelled = True
+        if self._budget:
+            self._budget.cancel()
+
+    def _run(self, seconds: float, solve: Callable[[Task, Kernel, Budget], Answer]) -> Answer:
+        self._budget = Budget(seconds)  # Time in the queue does not count.
+        if self._cancelled:
+            self._budget.cancel()
+        return solve(self.task, self.kernel, self._budget)
 
 
 class Searches:
@@ -54,9 +68,9 @@ class Searches:
         self._running: dict[tuple[int, bytes], _Search] = {}
         self._ended: dict[tuple[int, bytes], tuple[bytes, Answer]] = {}
 
-    def answer(self, task: Task, held: list[bytes]) -> Answer | None:
+    def answer(self, task: Task, live: list[bytes]) -> Answer | None:
         """The answer, if it can be had at once. Otherwise `finished` will yield one for this graph."""
-        key, kernel = (task.partition, task.name), summaries.union(held, self._k, self._cover)
+        key, kernel = (task.partition, task.name), summaries.union(live, self._k, self._cover)
         self._metrics.observe_kernel(kernel)
         if key in self._ended and self._ended[key][0] == kernel.words.tobytes():
             answer = self._ended[key][1]
@@ -65,9 +79,8 @@ class Searches:
             answer = self._solve(task, kernel, Budget(min(_QUICK, self._limit)))
             if not is_settled(answer) and self._limit > _QUICK:
                 if key not in self._running:
-                    search = self._running[key] = _Search(task, kernel)
                     pool = self._pool if task.last is None or is_settled(task.last) else self._hard_pool
-                    search.future = pool.submit(self._search, search)
+                    self._running[key] = _Search(task, kernel, self._limit, pool, self._solve)
                 return None
         if key in self._running:  # Its answer would be for earlier offsets.
             self._running.pop(key).cancel()
@@ -75,7 +88,7 @@ class Searches:
 
     def finished(self) -> Iterator[tuple[Task, Answer]]:
         for key, search in list(self._running.items()):
-            if search.future and search.future.done():
+            if search.future.done():
                 del self._running[key]
                 self._ended[key] = search.kernel.words.tobytes(), search.future.result()
                 yield search.task, search.future.result()
@@ -88,12 +101,6 @@ class Searches:
     def cancel(self, partition: int) -> None:
         for key in [key for key in (*self._running, *self._ended) if key[0] == partition]:
             self.forget(*key)
-
-    def _search(self, search: _Search) -> Answer:
-        search.budget = Budget(self._limit)  # Time in the queue does not count.
-        if search.cancelled:
-            search.budget.cancel()
-        return self._solve(search.task, search.kernel, search.budget)
 
     def _solve(self, task: Task, kernel: Kernel, budget: Budget) -> Answer:
         started = time.perf_counter()

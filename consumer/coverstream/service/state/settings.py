@@ -12,7 +12,9 @@ from coverstream.result import Problem
 from coverstream.service.kafka.topics import RESET
 
 
-class Premises(msgspec.Struct, frozen=True):
+class StateSettings(msgspec.Struct, frozen=True):
+    """Every checkpoint and progress record holds these, in the field `premises`."""
+
     k: int
     problem: Problem
     engine: EngineName
@@ -25,7 +27,7 @@ class Premises(msgspec.Struct, frozen=True):
         n = settings.max_vertices if engine == "dpsa" else None
         return cls(settings.k, settings.problem, engine, n, Panes(*panes) if panes else None)
 
-    def check(self, stored: "Premises") -> None:
+    def check(self, stored: "StateSettings") -> None:
         """Raise an `InputError` that names each setting in which the stored ones differ."""
         if stored != self:
             old, new = stored._as_settings(), self._as_settings()

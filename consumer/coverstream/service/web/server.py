@@ -42,6 +42,9 @@ class Server(ThreadingHTTPServer):
             log.warning("the page shows ids to all who can reach this port; HTTP_TOKEN would restrict it")
         threading.Thread(target=self.serve_forever, args=(3600,), name="http", daemon=True).start()
 
+    def set_probes(self, probes: dict[str, Probe]) -> None:
+        self.probes = probes
+
     def server_bind(self) -> None:
         socketserver.TCPServer.server_bind(self)  # The HTTP server's own also waits for a name look-up.
 

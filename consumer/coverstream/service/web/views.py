@@ -14,7 +14,7 @@ from coverstream.errors import LimitError
 from coverstream.kernels import summaries
 from coverstream.model.ids import to_text
 from coverstream.result import Result
-from coverstream.service.solve.partition import Board
+from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.stage import Solve
 
 MOST_SEARCHED = 100_000
@@ -34,18 +34,21 @@ class Views:
         self.solve: Solve | None = None
         """Unset while the service starts, and in a process that only ingests."""
 
+    def attach(self, solve: Solve | None) -> None:
+        self.solve = solve
+
     def graphs(self, contains: bytes) -> Json:
         """Some of the graphs whose names contain a text, in the order of their names."""
-        settings, boards = self._settings, self._boards()
-        found: dict[bytes, Board] = {}
+        settings, partitions = self._settings, self._partitions()
+        found: dict[bytes, KernelsPartition] = {}
         total = searched = 0
-        for board in boards:
+        for partition in partitions:
             # `chain` puts off making the dictionary's iterator until inside the one call to `list`.
-            names = list(islice(chain(board.graphs), MOST_SEARCHED - searched))
-            total, searched = total + max(len(board.graphs), len(names)), searched + len(names)
-            found.update((name, board) for name in names if contains in name)
-            if contains in board.graphs:
-                found[contains] = board
+            names = list(islice(chain(partition.graphs), MOST_SEARCHED - searched))
+            total, searched = total + max(len(partition.graphs), len(names)), searched + len(names)
+            found.update((name, partition) for name in names if contains in name)
+            if contains in partition.graphs:
+                found[contains] = partition
         first = [(name, found[name].graphs.get(name)) for name in heapq.nsmallest(MOST_GRAPHS, found)]
         lasts = [last for _, graph in first if graph and (last := graph.last)]
         rows = [{"graph": result.graph} | _summary(result) for result in _decoded(lasts)]
@@ -53,9 +56,9 @@ class Views:
             "problem": settings.problem,
             "k": settings.k,
             "stage": settings.stage,
-            "partitions": sorted(board.number for board in boards),
+            "partitions": sorted(partition.number for partition in partitions),
             "all_partitions": self.solve.context.topics.kernels.partitions if self.solve else None,
-            "restoring": any(board.restoring for board in boards),
+            "restoring": any(partition.restoring for partition in partitions),
             "total": total,
             "searched": searched,
             "matched": len(found),
@@ -64,18 +67,18 @@ class Views:
 
     def graph(self, name: bytes) -> Json | None:
         """A graph's whole last result, whose size k bounds, with its history and its kernel."""
-        for board in self._boards():
-            if (graph := board.graphs.get(name)) and (last := graph.last):
-                events, held = graph.events, board.summaries_of(graph)
-                result, kernel = Result.from_json(last), self._kernel(held)
+        for partition in self._partitions():
+            if (graph := partition.graphs.get(name)) and (last := graph.last):
+                events, live = graph.events, partition.summaries_of(graph)
+                result, kernel = Result.from_json(last), self._kernel(live)
                 if kernel:
-                    same_window = result.window == board.window or not held
-                    kernel["current"] = summaries.total(held).events == events and same_window
+                    same_window = result.window == partition.window or not live
+                    kernel["current"] = summaries.total(live).events == events and same_window
                 return {"result": result, "history": self._history(name), "kernel": kernel}
         return None
 
-    def _boards(self) -> list[Board]:
-        return list(self.solve.held.values()) if self.solve else []
+    def _partitions(self) -> list[KernelsPartition]:
+        return list(self.solve.partitions.values()) if self.solve else []
 
     def _history(self, name: bytes) -> list[Json]:
         """Newest first. `added` and `removed` compare a solution with the one before it, if there is one."""
@@ -91,12 +94,12 @@ class Views:
             rows.append(row)
         return rows
 
-    def _kernel(self, held: list[bytes]) -> Json | None:
+    def _kernel(self, live: list[bytes]) -> Json | None:
         """The start of a kernel, or `None` if joining its summaries would cost the stages too much."""
-        if sum(map(len, held)) > MOST_KERNEL_BYTES:
+        if sum(map(len, live)) > MOST_KERNEL_BYTES:
             return None
         try:
-            kernel = summaries.union(held, self._settings.k, self._settings.problem == "cover")
+            kernel = summaries.union(live, self._settings.k, self._settings.problem == "cover")
         except LimitError:
             return None
         ids, forced, edges = kernel.unpack()

@@ -1,0 +1,85 @@
+"""Polling the partitions whose state is loaded, so that no record is skipped."""
+
+import time
+from typing import Any
+
+from confluent_kafka import Consumer, TopicPartition
+
+from coverstream.errors import BrokerError
+from coverstream.service.group.assignment import Assignment
+from coverstream.service.group.pauses import Pauses
+from coverstream.service.group.policies import PollPolicy
+from coverstream.service.kafka.cluster import Cluster
+from coverstream.service.kafka.offsets import check_retained
+from coverstream.service.kafka.reading import PartitionRecords, by_partition
+
+_SAMPLED = 16  # The records of a poll whose sizes are looked at.
+
+
+class Reader:
+    def __init__(
+        self, cluster: Cluster, consumer: Consumer, assignment: Assignment[Any], pauses: Pauses
+    ) -> None:
+        self._cluster, self._consumer, self._assignment, self._pauses = cluster, consumer, assignment, pauses
+        self._topic = assignment.topic
+        self._policy = PollPolicy(time.monotonic())
+
+    @property
+    def poll_size(self) -> int:
+        return self._policy.records
+
+    def is_reading(self, partition: int) -> bool:
+        return partition in self._assignment.partitions and partition not in self._pauses
+
+    def pause(self, partition: int, seconds: float) -> None:
+        """Stop reading, and later go on from the partition's position."""
+        self._pauses.pause(partition, seconds)
+
+    def resume_due(self) -> None:
+        if self._pauses.resume_due(self._position):
+            self._policy.expect_records(time.monotonic())
+
+    def poll(self, *, may_idle: bool, wait: bool = True) -> tuple[list[PartitionRecords], bool]:
+        """The next records, and whether more are waiting. Some may lie before their partition's position.
+
+        Rebalances happen inside this call, so partitions may be gone after it.
+        """
+        may_idle = may_idle and not self._assignment.loading
+        poll = self._policy.next_poll(time.monotonic(), wait=wait, may_idle=may_idle)
+        messages = self._consumer.consume(poll.records, poll.timeout)
+        if not messages:
+            return [], False
+        sample = messages[:: len(messages) // _SAMPLED + 1]
+        self._policy.note_records(time.monotonic(), sum(map(len, sample)) // len(sample) + 1)
+        fetched = list(by_partition(messages, self._topic, self._assignment.group))
+        for records in fetched:
+            if not self.is_reading(records.partition):
+                continue
+            if records.out_of_range:
+                self._on_out_of_range(records.partition)
+            elif records.position < self._position(records.partition):
+                # The client's look-up of the beginning has undone the seek. A pause ends with another.
+                self.pause(records.partition, 0)
+        more = len(messages) == poll.records and not poll.idle
+        return [records for records in fetched if self.is_reading(records.partition)], more
+
+    def lag(self) -> int:
+        """The offsets that are still to be read, by what the last fetches said."""
+        lag = 0
+        for number, state in self._assignment.partitions.items():
+            marks = self._consumer.get_watermark_offsets(TopicPartition(self._topic, number), cached=True)
+            lag += max(0, marks[1] - state.position)
+        return lag
+
+    def _position(self, partition: int) -> int:
+        position: int = self._assignment.partitions[partition].position
+        return position
+
+    def _on_out_of_range(self, partition: int) -> None:
+        """Stop, unless another member has read the missing records while this one was away."""
+        position, cluster = self._position(partition), self._cluster
+        if cluster.patiently(lambda: self._assignment.committed([partition]))[0].offset > position:
+            self._assignment.restore([partition])
+            return
+        cluster.patiently(lambda: check_retained(cluster, self._topic, partition, position))
+        raise BrokerError(f"{self._topic!r} partition {partition} no longer has what was read from it")

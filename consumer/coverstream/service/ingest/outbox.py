@@ -1,0 +1,88 @@
+"""What one input partition publishes with its next commit: dead letters, kernels and progress."""
+
+import zlib
+from collections.abc import Iterator
+
+from coverstream.engines.shard import Shard
+from coverstream.kernels import summaries
+from coverstream.service.kafka.cluster import Topic
+from coverstream.service.kafka.transactions import Record
+from coverstream.service.state import stored
+from coverstream.service.state.chunks import Address, Chunker
+from coverstream.service.state.settings import StateSettings
+from coverstream.service.state.stored import Progress
+
+
+class Outbox:
+    def __init__(
+        self,
+        source: int,
+        kernels: Topic,
+        settings: StateSettings,
+        chunker: Chunker,
+        totals: dict[int, list[int]],
+    ) -> None:
+        self._source, self._topic, self._settings, self._chunker = source, kernels, settings, chunker
+        self.totals = totals
+        """For each pane and kernels partition, the events in the kernels that were published there."""
+        self.letter_bytes = 0
+        self.matching = 0
+        """The largest matching among the kernels that were published last."""
+        self._letters: list[Record] = []
+        self._oldest: int | None = None
+
+    def add_letter(self, letter: Record) -> None:
+        self._letters.append(letter)
+        self.letter_bytes += len(letter[3] or b"")
+
+    def note_timestamp(self, timestamp: int) -> None:
+        """The first since the last commit goes to the solve stage, which measures latency from it."""
+        if self._oldest is None and timestamp > 0:
+            self._oldest = timestamp
+
+    def drain(self, shard: Shard, offset: int, *, more: bool) -> list[Record]:
+        """The dead letters, the changed kernels, and then the progress that vouches for them."""
+        changed, expired = shard.take_changes()
+        records = [
+            *self._letters,
+            *self._removals(expired),
+            *self._kernels(shard, changed),
+            *self._progress(offset, shard.clock, more),
+        ]
+        self._letters, self.letter_bytes, self._oldest = [], 0, None
+        return records
+
+    def _removals(self, expired: list[tuple[int, list[bytes]]]) -> Iterator[Record]:
+        for pane, names in expired:
+            self.totals.pop(pane, None)
+            for name in names:
+                yield from self._records(self._target(name), stored.KERNEL, None, pane, name)
+
+    def _kernels(self, shard: Shard, changed: dict[int, dict[bytes, int]]) -> Iterator[Record]:
+        if changed:
+            self.matching = 0
+        for pane, graphs in changed.items():
+            totals = self.totals.setdefault(pane, [0] * self._topic.partitions)
+            for name, events in graphs.items():
+                target = self._target(name)
+                totals[target] += events
+                summary = shard.summary(pane, name)
+                self.matching = max(self.matching, summaries.kernel_of(summary).matching_size)
+                yield from self._records(target, stored.KERNEL, summary, pane, name)
+
+    def _progress(self, offset: int, clock: int | None, more: bool) -> Iterator[Record]:
+        """Every kernels partition gets one, as its unchanged kernels are true at the new offset too."""
+        for target in range(self._topic.partitions):
+            events = sum(totals[target] for totals in self.totals.values())
+            progress = Progress(self._settings, offset, clock, events, self._oldest, more)
+            yield from self._records(target, stored.PROGRESS, stored.encode(progress))
+
+    def _target(self, name: bytes) -> int:
+        """All kernels of a graph go to one partition, so that one member can unite them."""
+        return zlib.crc32(name) % self._topic.partitions
+
+    def _records(
+        self, target: int, kind: bytes, payload: bytes | None, pane: int = 0, name: bytes = b""
+    ) -> Iterator[Record]:
+        for key, value in self._chunker.cut(Address(kind, self._source, pane, name), payload):
+            yield self._topic.name, target, key, value

@@ -1,0 +1,77 @@
+"""From a graph in the backlog to a result in the next commit."""
+
+import time
+from collections.abc import Mapping
+
+from coverstream.config.settings import Settings
+from coverstream.kernels import summaries
+from coverstream.kernels.answer import Answer
+from coverstream.result import Result
+from coverstream.service.metrics import Metrics
+from coverstream.service.solve.commit import SolveCommit
+from coverstream.service.solve.partition import KernelsPartition
+from coverstream.service.solve.policies import RepublishPolicy, has_caught_up
+from coverstream.service.solve.searches import Searches, Task
+
+_CATCH_UP_RETRY = 1.0
+
+
+class Answerer:
+    def __init__(self, settings: Settings, metrics: Metrics, searches: Searches) -> None:
+        self._settings, self._gauges, self._searches = settings, metrics.graphs, searches
+        self._policy = RepublishPolicy(settings.refresh_interval)
+
+    def look_at(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> None:
+        """Settle a graph, with a new result if it needs one, or else defer it or leave it to a search."""
+        graph, offsets, window = partition.graphs[name], partition.input_offsets, partition.window
+        last = Result.from_json(graph.last) if graph.last else None
+        # After a restore of a compacted topic, the kernels may for a while be older than the last result.
+        if last and not has_caught_up(offsets, window, last):
+            partition.backlog.defer(name, time.monotonic() + _CATCH_UP_RETRY)
+            return
+        live = partition.summaries_of(graph)
+        counters = summaries.total(live)
+        if last is None:
+            up_to_date = not offsets  # No kernel has been accepted, so there is nothing to answer.
+        elif partition.final:  # Each run to the end publishes every graph, at the end offsets.
+            up_to_date = bool(graph.published_at) and (last.offsets, last.window) == (offsets, window)
+        else:  # Within one window the count of events only grows, so the same count means the same graph.
+            up_to_date = counters.events == graph.events and (last.window == window or not live)
+        if up_to_date:
+            self._settle(partition, name, commit)
+            return
+        task = Task(partition.number, name, counters, offsets, window, last)
+        answer = self._searches.answer(task, live)
+        if answer and self._offer(partition, task, answer, commit):
+            self._settle(partition, name, commit)
+
+    def collect_searches(self, partitions: Mapping[int, KernelsPartition], commit: SolveCommit) -> None:
+        for task, answer in self._searches.finished():
+            partition = partitions[task.partition]
+            # The answer is true at the task's offsets, but the graph may have moved on during the search.
+            partition.backlog.requeue(task.name)
+            self._offer(partition, task, answer, commit)
+
+    def _offer(self, partition: KernelsPartition, task: Task, answer: Answer, commit: SolveCommit) -> bool:
+        """Publish an answer if it is news, or if its graph's counters are due. Whether it was published."""
+        graph, settings = partition.graphs[task.name], self._settings
+        if graph.summaries and not partition.final:  # A graph's very last result is never held back.
+            until = self._policy.wait_until(time.monotonic(), answer, task.last, graph.published_at)
+            if until is not None:
+                partition.backlog.defer(task.name, until)
+                return False
+        result = answer.result(
+            task.name.decode(), settings.problem, settings.k, task.counters, task.offsets, task.window
+        )
+        commit.add_result(partition, task.name, result, task.counters.events)
+        return True
+
+    def _settle(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> None:
+        partition.backlog.settle(name)
+        graph = partition.graphs[name]
+        if not graph.summaries:  # All its panes have expired, and its last result says so.
+            commit.remove_graph(partition, name)
+            self._searches.forget(partition.number, name)
+            self._gauges.forget([name])
+        elif graph.last:
+            self._gauges.show(name, graph.last)

@@ -1,0 +1,38 @@
+"""One graph in the solve stage: its summaries, and its last result."""
+
+_SOURCE_BITS = 20  # A pane and an input partition share one number, which is smaller than a tuple.
+
+
+class Graph:
+    """The page reads it from another thread, so every value in it is immutable."""
+
+    __slots__ = ("events", "last", "published_at", "summaries")
+
+    def __init__(self) -> None:
+        self.summaries: dict[int, bytes] = {}
+        """The counters and kernel of each pane and input partition."""
+        self.last: bytes | None = None
+        """The last result, as JSON."""
+        self.events = 0
+        """The events that it reflects."""
+        self.published_at = 0.0
+        """When this process published it, or 0 if an earlier owner did."""
+
+    def summary(self, pane: int, source: int) -> bytes | None:
+        return self.summaries.get(pane << _SOURCE_BITS | source)
+
+    def summaries_in(self, panes: range | None) -> list[bytes]:
+        if panes is None:
+            return list(self.summaries.values())
+        return [summary for key, summary in list(self.summaries.items()) if key >> _SOURCE_BITS in panes]
+
+    def set_summary(self, pane: int, source: int, summary: bytes | None) -> int:
+        """Replace or remove a summary, and return the change in their number."""
+        key = pane << _SOURCE_BITS | source
+        had_one = self.summaries.pop(key, None) is not None
+        if summary:
+            self.summaries[key] = summary
+        return bool(summary) - had_one
+
+    def set_result(self, result: bytes | None, events: int, published_at: float = 0.0) -> None:
+        self.last, self.events, self.published_at = result, events, published_at
