@@ -1,10 +1,16 @@
-"""Machine operations for compiled code: sets of bits, random numbers, and letting go of the GIL."""
+"""Machine operations for compiled code: bitsets, random numbers, and letting go of the GIL.
 
-from typing import Any
+A *bitset* is an array of 64-bit words, where member v is bit `v % 64` of word `v // 64`. The bitsets of one
+call must have the same length, and `out` may be one of the inputs.
+"""
 
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
 from llvmlite import ir
-from numba.core import types
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.core import config, types
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
 from coverstream.native.arrays import Ints
@@ -12,6 +18,14 @@ from coverstream.native.jit import inlined
 
 # Below about a millisecond of work, winning the GIL back can cost more than the work.
 _LONG_WORK = 1_000_000
+# With bounds checks on, any index may raise. That would skip `relock`, and Python would crash where it should
+# report an IndexError. So checked code keeps the GIL.
+_MAY_UNLOCK = not config.BOUNDSCHECK
+
+widen = cast(Callable[[int], int], np.int64)
+"""Make a 32-bit number 64 bits wide. A function that is called with both widths is compiled twice."""
+trailing_zeros = cast(Callable[[int | np.int64], int], numbers.trailing_zeros)
+"""The index of a word's lowest set bit, or 64 if it has none."""
 
 
 def _popcount(_: Any, word: Any) -> Any:
@@ -44,7 +58,7 @@ def unlock(work: int) -> int:
 
     This spares compiling each search twice, with and without the GIL.
     """
-    return int(_release()) if work >= _LONG_WORK else 0
+    return int(_release()) if _MAY_UNLOCK and work >= _LONG_WORK else 0
 
 
 @inlined
@@ -57,6 +71,7 @@ def relock(thread: int) -> None:
 @inlined
 def draw(state: Ints, below: int) -> int:
     """A pseudo-random number under `below`, at most 2**31, from the generator in `state[0]`."""
+    # Knuth's linear congruential generator from MMIX. Only its high bits are random enough to use.
     state[0] = state[0] * 6364136223846793005 + 1442695040888963407
     return int((state[0] >> 33 & 0x7FFFFFFF) * below >> 31)
 
@@ -74,6 +89,18 @@ def add(bits: Ints, v: int) -> None:
 @inlined
 def discard(bits: Ints, v: int) -> None:
     bits[v >> 6] &= ~(1 << (v & 63))
+
+
+@inlined
+def clear(bits: Ints) -> None:
+    for i in range(len(bits)):
+        bits[i] = 0
+
+
+@inlined
+def assign(out: Ints, bits: Ints) -> None:
+    for i in range(len(out)):
+        out[i] = bits[i]
 
 
 @inlined
@@ -104,5 +131,5 @@ def list_common(a: Ints, b: Ints, out: Ints, end: int) -> int:
         while word:
             out[end] = 64 * i + trailing_zeros(word)
             end += 1
-            word &= word - 1
+            word &= word - 1  # Drops the lowest bit.
     return end

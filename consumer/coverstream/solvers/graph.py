@@ -1,11 +1,14 @@
 """Adjacency lists and vertex orders, in linear time."""
 
+import numpy as np
+
 from coverstream.native.arrays import Ints
-from coverstream.native.jit import hot
+from coverstream.native.jit import compiled, hot
+from coverstream.native.machine import relock, unlock
 
 
 @hot
-def fits(n: int, edges: Ints) -> bool:
+def edges_are_valid(n: int, edges: Ints) -> bool:
     """Whether every edge is a pair of vertices from 0 to n - 1."""
     if edges.shape[1] != 2:
         return False
@@ -16,8 +19,8 @@ def fits(n: int, edges: Ints) -> bool:
 
 
 @hot
-def link(n: int, edges: Ints, first: Ints, near: Ints, numbered: bool) -> None:
-    """Make `near[first[v]:first[v + 1]]` the neighbours of v, or else the numbers of its edges.
+def fill_adjacency(n: int, edges: Ints, first: Ints, entries: Ints, edge_numbers: bool) -> None:
+    """Make `entries[first[v]:first[v + 1]]` the neighbours of v, or if asked the numbers of its edges.
 
     `first` must hold n + 1 zeros. A self-loop is listed twice.
     """
@@ -26,24 +29,38 @@ def link(n: int, edges: Ints, first: Ints, near: Ints, numbered: bool) -> None:
         first[edges[e, 1]] += 1
     for v in range(n):
         first[v + 1] += first[v]
+    # Now `first[v]` is the end of v's list. Filling the list backwards moves it to the beginning.
     for e in range(len(edges)):
         for side in range(2):
             v = edges[e, side]
             first[v] -= 1
-            near[first[v]] = e if numbered else edges[e, 1 - side]
+            entries[first[v]] = e if edge_numbers else edges[e, 1 - side]
+
+
+@compiled
+def adjacency(n: int, edges: Ints, edge_numbers: bool) -> tuple[Ints, Ints]:
+    """New arrays `first` and `entries`, as `fill_adjacency` describes them."""
+    first, entries = np.zeros(n + 1, np.int64), np.empty(2 * len(edges), np.int64)
+    thread = unlock(20 * len(edges))
+    fill_adjacency(n, edges, first, entries, edge_numbers)
+    relock(thread)
+    return first, entries
 
 
 @hot
 def sort_by(key: Ints, items: Ints, count: int, tally: Ints, out: Ints) -> None:
-    """Write `items[:count]` to `out` by rising key, ties in order. Keys must be indices of `tally`."""
-    top = 0
+    """Write `items[:count]` to `out` by rising `key[item]`, ties in order.
+
+    This is a counting sort: `tally` is scratch, and must be longer than the largest key.
+    """
+    largest = 0
     for i in range(count):
-        top = max(top, key[items[i]])
-    for k in range(top + 1):
+        largest = max(largest, key[items[i]])
+    for k in range(largest + 1):
         tally[k] = 0
     for i in range(count):
         tally[key[items[i]]] += 1
-    for k in range(top):
+    for k in range(largest):
         tally[k + 1] += tally[k]
     for i in range(count - 1, -1, -1):
         v = items[i]

@@ -1,18 +1,20 @@
-"""What every solver takes and gives, and how it keeps to its time.
+"""What every solver takes and gives, how it keeps to its time, and how it holds its state.
 
 Compiled searches never read a clock. They do a given amount of work, about a nanosecond a unit, and return
 to Python with their state in arrays. So a deadline, `Budget.cancel` and Ctrl-C all act between two slices,
 and the result does not depend on the speed of the machine unless time runs out.
 """
 
+import functools
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, cast, overload
 
 import numpy as np
 
 from coverstream.native.arrays import Ints
 
+# A *slice* is the work of one call. The first is short, as it settles most graphs; the longest takes 10 ms.
 _FIRST_SLICE = 100_000
 _LONGEST_SLICE = 10_000_000
 
@@ -61,3 +63,46 @@ def plain(array: Ints | None) -> Ints:
     if array is None:
         return np.empty(0, np.int64)
     return array if array.dtype == np.int64 and array.flags.carray else np.array(array, np.int64, order="C")
+
+
+class Record:
+    """Declares the integer fields of a numpy record. No instance is made: see `new_records`.
+
+    Compiled code reads and writes `frames[depth].stage` in place. Python must spell it `["stage"]`.
+    numba passes seven words for each array in a call, so one array of records is cheaper to pass, and to
+    compile, than an array for each field.
+    """
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, field: str) -> int: ...
+
+
+R_co = TypeVar("R_co", bound=Record, covariant=True)
+R = TypeVar("R", bound=Record)
+
+
+class Records(Protocol[R_co]):
+    """An array of records. A number selects one record, and a name one field of them all."""
+
+    def __len__(self) -> int: ...
+    @overload
+    def __getitem__(self, key: int, /) -> R_co: ...
+    @overload
+    def __getitem__(self, key: str, /) -> Ints: ...
+
+
+@functools.cache
+def _dtype(kind: type, width: type) -> np.dtype[np.void]:
+    return np.dtype([(field, width) for field in kind.__annotations__], align=True)
+
+
+def new_records(kind: type[R], count: int, width: type = np.int64, *, zeroed: bool = True) -> Records[R]:
+    """An array of records whose fields are all of one width."""
+    allocate = np.zeros if zeroed else np.empty
+    return cast(Records[R], allocate(count, _dtype(kind, width)))
+
+
+def new_record(kind: type[R], width: type = np.int64) -> R:
+    """One record of zeros, for the numbers that a search keeps from one slice to the next."""
+    return new_records(kind, 1, width)[0]

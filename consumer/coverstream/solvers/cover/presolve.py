@@ -1,92 +1,128 @@
-"""The linear-time start of a cover search: safe rules, a first cover, and the parts that are left open."""
+"""The start of a cover search, on adjacency lists: safe rules, a first cover, and the unsettled components.
+
+A vertex is *taken* once it is in the cover, and *live* while it has an edge that the rules have not covered.
+
+The bound and the crown rule use the *double cover*: the bipartite graph with a left and a right copy of each
+vertex, and both copies of each edge from left to right. A cover of the graph, doubled, covers it. So half the
+size of any matching there is a lower bound.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import relock, unlock
-from coverstream.solvers.graph import fits, link, sort_by
-
-# Rows of the table, each with a cell for every vertex. A vertex is open while its DEGREE is positive.
-_ROWS = 11
-FIRST, DEGREE, TAKEN, HINTED, QUEUE, ORDER, MATE, PARTNER, SOURCE, ROOT, PLACE = range(_ROWS)
+from coverstream.solvers.graph import edges_are_valid, fill_adjacency, sort_by
 
 # A matching that is both this slow and this large is used as a bound only: it is far past the largest k.
 _MATCHING_STEPS, _MATCHING_SIZE = 4_000_000, 32_768
-_SMALLEST_PART = 48  # Smaller components share a part, as each part costs calls from Python.
+_SMALLEST_COMPONENT = 48  # Smaller ones are handed on together as one, as each costs calls from Python.
+_RULE_ROUNDS = 3  # Taking vertices can force more, but a fixed number of rounds keeps the time linear.
+
+
+class _Graph(NamedTuple):
+    first: Ints  # The neighbours of v, live or not, are `neighbours[first[v]:first[v + 1]]`.
+    neighbours: Ints
+    degree: Ints  # For each live vertex its live neighbours, and 0 for the others.
+    taken: Ints  # 1 for each vertex in the cover, else 0.
+    queue: Ints  # Scratch: vertices to visit.
+
+
+class _Matching(NamedTuple):
+    """A matching of the double cover, and the last search for a larger one. -1 stands for none."""
+
+    right_of: Ints  # For each left vertex, its mate.
+    left_of: Ints  # For each right vertex, its mate.
+    reached_from: Ints  # For each right vertex, the left vertex from which the search reached it.
+    root: Ints  # For each left vertex that was reached, the unmatched one where its path begins.
+
+
+class _Components(NamedTuple):
+    spans: Ints  # A row for each unsettled component: see `presolve`.
+    vertices: Ints  # Their vertices, one component after another.
+    edges: Ints  # Their edges likewise, between local numbers.
+    local_number: Ints  # For each vertex, its index within its component.
+    side: Ints  # For each vertex 0 or 1, alternating along a spanning tree; -1 until it is visited.
+
+
+@inlined
+def _leaf_neighbour(first: Ints, neighbours: Ints, degree: Ints, v: int) -> int:
+    """The one live neighbour of v if it is a leaf, else -1. It covers all that the leaf would, and more."""
+    if degree[v] != 1:
+        return -1
+    j = first[v]
+    while not degree[neighbours[j]]:
+        j += 1
+    return int(neighbours[j])
 
 
 @hot
-def _take(table: Ints, near: Ints, v: int) -> int:
-    """Take an open vertex, then the neighbour of each leaf that this leaves. Returns how many were taken."""
-    first, degree, stack = table[FIRST], table[DEGREE], table[QUEUE]
-    taken = top = 0
+def _take(graph: _Graph, v: int) -> int:
+    """Take a live vertex, then the neighbour of each leaf that this makes. Returns how many were taken."""
+    first, neighbours, degree, leaves = graph.first, graph.neighbours, graph.degree, graph.queue
+    count = top = 0
     while v >= 0:
-        table[TAKEN, v], degree[v] = 1, 0
-        taken += 1
+        graph.taken[v], degree[v] = 1, 0
+        count += 1
         for j in range(first[v], first[v + 1]):
-            u = near[j]
+            u = neighbours[j]
             if degree[u]:
                 degree[u] -= 1
-                stack[top] = u
+                leaves[top] = u  # Write always and advance sometimes: a branch here could not be predicted.
                 top += degree[u] == 1
         v = -1
         while top and v < 0:
             top -= 1
-            v = _leaf_neighbour(table, near, stack[top])
-    return taken
-
-
-@inlined
-def _leaf_neighbour(table: Ints, near: Ints, v: int) -> int:
-    """The one open neighbour of v if it is a leaf, else -1."""
-    if table[DEGREE, v] != 1:
-        return -1
-    j = table[FIRST, v]
-    while not table[DEGREE, near[j]]:
-        j += 1
-    return int(near[j])
+            v = _leaf_neighbour(first, neighbours, degree, leaves[top])
+    return count
 
 
 @hot
-def _take_forced(n: int, edges: Ints, table: Ints, near: Ints, limit: int) -> int:
-    """Take self-loops, neighbours of leaves, and vertices that no cover within the limit can leave out."""
-    first, degree = table[FIRST], table[DEGREE]
-    taken = 0
+def _take_forced(n: int, edges: Ints, graph: _Graph, limit: int) -> None:
+    """Set the degrees, and take self-loops, neighbours of leaves, and vertices of high degree.
+
+    A cover without v holds all its neighbours. If they are more than the limit leaves room for, v is forced.
+    """
+    first, neighbours, degree, taken = graph.first, graph.neighbours, graph.degree, graph.taken
+    count = 0
     for e in range(len(edges)):
         v = edges[e, 0]
-        if v == edges[e, 1] and not table[TAKEN, v]:
-            table[TAKEN, v] = 1
-            taken += 1
+        if v == edges[e, 1] and not taken[v]:
+            taken[v] = 1
+            count += 1
     for v in range(n):
-        degree[v] = 0 if table[TAKEN, v] else first[v + 1] - first[v]
-    for v in range(n if taken else 0):
-        if table[TAKEN, v]:
-            for j in range(first[v], first[v + 1]):
-                degree[near[j]] -= degree[near[j]] > 0
-    for _ in range(3):
-        before = taken
+        degree[v] = 0 if taken[v] else first[v + 1] - first[v]
+    if count:
         for v in range(n):
-            u = v if degree[v] > limit - taken >= 0 else _leaf_neighbour(table, near, v)
-            if u >= 0:
-                taken += _take(table, near, u)
-        if taken == before:
+            if taken[v]:
+                for j in range(first[v], first[v + 1]):
+                    degree[neighbours[j]] -= degree[neighbours[j]] > 0
+    for _ in range(_RULE_ROUNDS):
+        before = count
+        for v in range(n):
+            forced = v if degree[v] > limit - count >= 0 else _leaf_neighbour(first, neighbours, degree, v)
+            if forced >= 0:
+                count += _take(graph, forced)
+        if count == before:
             break
-    return taken
 
 
 @hot
-def _augment(n: int, table: Ints, near: Ints) -> int:
-    """Grow a matching of the bipartite double cover by one breadth-first forest.
+def _augment(n: int, graph: _Graph, matching: _Matching) -> int:
+    """Grow the matching by one breadth-first search from all unmatched left vertices at once.
 
-    Returns the steps taken, or 0 if the matching was maximum. SOURCE then marks the head of a crown.
+    A path goes right along any edge and back along the matching. If it ends at an unmatched right vertex,
+    swapping its edges matches one more. Returns the steps taken, or 0 if the matching was already maximum.
     """
-    first, degree, queue = table[FIRST], table[DEGREE], table[QUEUE]
-    mate, partner, source, root = table[MATE], table[PARTNER], table[SOURCE], table[ROOT]
+    first, neighbours, degree, queue = graph.first, graph.neighbours, graph.degree, graph.queue
+    right_of, left_of = matching.right_of, matching.left_of
+    reached_from, root = matching.reached_from, matching.root
     head = end = 0
     for v in range(n):
-        source[v] = -1
-        if degree[v] and mate[v] < 0:
+        reached_from[v] = -1
+        if degree[v] and right_of[v] < 0:
             queue[end] = root[v] = v
             end += 1
     grown, steps = False, n
@@ -94,137 +130,162 @@ def _augment(n: int, table: Ints, near: Ints) -> int:
         v = queue[head]
         head += 1
         for j in range(first[v], first[v + 1]):
-            if mate[root[v]] >= 0:
+            if right_of[root[v]] >= 0:  # This tree has had its one path.
                 break
             steps += 1
-            u = near[j]
-            if degree[u] and source[u] < 0:
-                source[u] = v
-                if partner[u] >= 0:
-                    queue[end] = partner[u]
-                    root[partner[u]] = root[v]
-                    end += 1
-                    continue
-                grown = True
-                while u >= 0:
-                    w = partner[u] = source[u]
-                    mate[w], u = u, mate[w]
+            u = neighbours[j]
+            if not degree[u] or reached_from[u] >= 0:
+                continue
+            reached_from[u] = v
+            if left_of[u] >= 0:
+                queue[end] = left_of[u]
+                root[left_of[u]] = root[v]
+                end += 1
+                continue
+            grown = True
+            while u >= 0:
+                left = left_of[u] = reached_from[u]
+                right_of[left], u = u, right_of[left]
     return steps if grown else 0
 
 
 @hot
-def _take_crown(n: int, table: Ints, near: Ints) -> None:
-    """Take vertices that the linear relaxation sets to 1 (Nemhauser and Trotter), and then new leaves."""
+def _take_crown(n: int, graph: _Graph, matching: _Matching) -> None:
+    """Find a maximum matching, and take the vertices that the linear relaxation sets to 1.
+
+    They are the right vertices that the last, failed search reached: the head of a *crown*. Some minimum
+    cover holds them all (Nemhauser and Trotter).
+    """
+    right_of = matching.right_of
     for v in range(n):
-        table[MATE, v] = table[PARTNER, v] = -1
-    spent, steps, size = 0, 1, 0
-    while steps and (spent < _MATCHING_STEPS or size <= _MATCHING_SIZE):
-        steps, size = _augment(n, table, near), 0
+        right_of[v] = matching.left_of[v] = -1
+    spent = 0
+    while steps := _augment(n, graph, matching):
         spent += steps
+        size = 0
         for v in range(n):
-            size += table[MATE, v] >= 0
-    for v in range(0 if steps else n):
-        if table[SOURCE, v] >= 0 and table[DEGREE, v]:
-            _take(table, near, v)
+            size += right_of[v] >= 0
+        if spent >= _MATCHING_STEPS and size > _MATCHING_SIZE:
+            return
+    for v in range(n):
+        if matching.reached_from[v] >= 0 and graph.degree[v]:
+            _take(graph, v)
 
 
 @hot
-def _cover_greedily(n: int, table: Ints, near: Ints, tally: Ints) -> None:
-    """Cover the open edges. Vertices outside the hint are left out first, lowest degree first."""
-    first, degree, taken = table[FIRST], table[DEGREE], table[TAKEN]
+def _cover_greedily(n: int, graph: _Graph, hinted: Ints, order: Ints, tally: Ints) -> None:
+    """Cover the live edges: leave out each vertex not yet taken, and take its neighbours.
+
+    Vertices outside the hint are left out first, so a hint that is a cover is never exceeded; and low degrees
+    first, as they cost least. The degrees stay as they are. `order` and `tally` are scratch.
+    """
+    first, neighbours, degree, taken = graph.first, graph.neighbours, graph.degree, graph.taken
     count = 0
     for v in range(n):
-        table[QUEUE, count] = v
+        graph.queue[count] = v
         count += degree[v] > 0
-    sort_by(degree, table[QUEUE], count, tally, table[ORDER])
-    for hinted in range(2):
+    sort_by(degree, graph.queue, count, tally, order)
+    for in_hint in range(2):
         for i in range(count):
-            v = table[ORDER, i]
-            if table[HINTED, v] == hinted and not taken[v]:
+            v = order[i]
+            if hinted[v] == in_hint and not taken[v]:
                 for j in range(first[v], first[v + 1]):
-                    taken[near[j]] |= degree[near[j]] > 0
+                    taken[neighbours[j]] |= degree[neighbours[j]] > 0
 
 
-@hot
-def _survey(table: Ints, near: Ints, v: int, begin: int) -> tuple[int, int, int]:
-    """List the component of v in ORDER from `begin`. Returns its end, its cover's size and a lower bound."""
-    first, degree, order, side = table[FIRST], table[DEGREE], table[ORDER], table[ROOT]
-    order[begin], side[v] = v, 0
+@inlined
+def _survey(graph: _Graph, right_of: Ints, found: _Components, v: int, begin: int) -> tuple[int, int]:
+    """List the component of v in `found.vertices` from `begin`. Returns its end, and its cover's gap.
+
+    The *gap* is the cover's size less the matching's bound. If the component is bipartite and one side is a
+    smaller cover, that side is taken instead: after the crown rule, it is minimum.
+    """
+    first, neighbours, degree, taken = graph.first, graph.neighbours, graph.degree, graph.taken
+    listed, side = found.vertices, found.side
+    listed[begin], side[v] = v, 0
     head, end = begin, begin + 1
-    size = matched = ones = 0
+    cover_size = matched = side_size = 0
     bipartite = True
     while head < end:
-        v = order[head]
+        v = listed[head]
         head += 1
-        size += table[TAKEN, v]
-        ones += side[v]
-        matched += table[MATE, v] >= 0 and degree[table[MATE, v]] > 0
+        cover_size += taken[v]
+        side_size += side[v]
+        matched += right_of[v] >= 0 and degree[right_of[v]] > 0
         for j in range(first[v], first[v + 1]):
-            u = near[j]
+            u = neighbours[j]
             if degree[u] and side[u] < 0:
-                order[end], side[u] = u, 1 - side[v]
+                listed[end], side[u] = u, 1 - side[v]
                 end += 1
             elif degree[u] and side[u] == side[v]:
                 bipartite = False
-    if bipartite and ones < size:
-        size = ones
+    if bipartite and side_size < cover_size:
+        cover_size = side_size
         for i in range(begin, end):
-            table[TAKEN, order[i]] = side[order[i]]
-    return end, size, (matched + 1) // 2
+            taken[listed[i]] = side[listed[i]]
+    return end, cover_size - (matched + 1) // 2
 
 
 @hot
-def _split(n: int, table: Ints, near: Ints, parts: Ints, inner: Ints) -> int:
-    """Gather the components whose cover is not yet proven into parts, and return how many there are."""
-    first, order, place = table[FIRST], table[ORDER], table[PLACE]
+def _list_unsettled(n: int, graph: _Graph, right_of: Ints, found: _Components) -> int:
+    """Fill `found` with the components whose cover is not proven minimum, and return how many there are."""
+    first, neighbours, degree = graph.first, graph.neighbours, graph.degree
+    listed, local_number, edges = found.vertices, found.local_number, found.edges
     for v in range(n):
-        table[ROOT, v] = -1
-    count = listed = written = 0
+        found.side[v] = -1
+    count = begin = end = edges_begin = edges_end = gap = 0  # All but the first describe the last span.
     for v in range(n):
-        if not table[DEGREE, v] or table[ROOT, v] >= 0:
+        if not degree[v] or found.side[v] >= 0:
             continue
-        end, size, bound = _survey(table, near, v, listed)
-        if size == bound:
+        new_end, new_gap = _survey(graph, right_of, found, v, end)
+        if new_gap == 0:
             continue
-        if count == 0 or listed - parts[count - 1, 0] >= _SMALLEST_PART:
-            parts[count, 0], parts[count, 2], parts[count, 4] = listed, written, 0
+        if count == 0 or end - begin >= _SMALLEST_COMPONENT:
+            begin, edges_begin, gap = end, edges_end, 0
             count += 1
-        for i in range(listed, end):
-            place[order[i]] = i - parts[count - 1, 0]
-        for i in range(listed, end):
-            u = order[i]
+        for i in range(end, new_end):
+            local_number[listed[i]] = i - begin
+        for i in range(end, new_end):
+            u = listed[i]
             for j in range(first[u], first[u + 1]):
-                if u < near[j] and table[DEGREE, near[j]]:
-                    inner[written, 0], inner[written, 1] = place[u], place[near[j]]
-                    written += 1
-        listed = end
-        parts[count - 1, 1], parts[count - 1, 3] = listed, written
-        parts[count - 1, 4] += size - bound
+                if u < neighbours[j] and degree[neighbours[j]]:
+                    edges[edges_end, 0], edges[edges_end, 1] = local_number[u], local_number[neighbours[j]]
+                    edges_end += 1
+        end, gap = new_end, gap + new_gap
+        span = found.spans[count - 1]
+        span[0], span[1], span[2], span[3], span[4] = begin, end, edges_begin, edges_end, gap
     return count
 
 
 @compiled
-def shrink(n: int, edges: Ints, limit: int, hint: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return a table whose row TAKEN marks a cover, the parts where a smaller one may exist, and their edges.
+def presolve(n: int, edges: Ints, limit: int, hint: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Return a cover as flags, a span for each component that may have a smaller, their vertices and edges.
 
-    A part is five numbers: its range in row ORDER, its range of edges, and how far its cover may be from
-    minimum. Its edges number its vertices from 0. All this holds if some cover is within the limit.
+    A span is five numbers: the begin and end of its vertices, those of its edges, and how far its cover may
+    be from minimum. Its edges number its vertices from 0. The gaps hold if some cover is within the limit.
     """
-    if n < 0 or not fits(n, edges):
+    if n < 0 or not edges_are_valid(n, edges):
         raise ValueError("edges must be pairs of vertices from 0 to n - 1")
-    table = np.zeros((_ROWS, n + 1), np.int64)
-    near = np.empty(2 * len(edges), np.int64)
-    tally = np.empty(len(edges) + 1, np.int64)
-    parts = np.empty((n // _SMALLEST_PART + 1, 5), np.int64)
-    inner = np.empty((len(edges), 2), np.int64)
+    rows = np.zeros((11, n + 1), np.int64)  # Most graphs are tiny, so each allocation counts.
+    neighbours, tally = np.empty(2 * len(edges), np.int64), np.empty(len(edges) + 1, np.int64)
+    graph = _Graph(first=rows[0], neighbours=neighbours, degree=rows[1], taken=rows[2], queue=rows[3])
+    matching = _Matching(right_of=rows[4], left_of=rows[5], reached_from=rows[6], root=rows[7])
+    found = _Components(
+        spans=np.empty((n // _SMALLEST_COMPONENT + 1, 5), np.int64),
+        vertices=rows[8],
+        edges=np.empty((len(edges), 2), np.int64),
+        local_number=rows[9],
+        side=matching.root,  # The matching is finished by then.
+    )
+    hinted = rows[10]
     thread = unlock(50 * (n + len(edges)))
     for v in hint:
         if 0 <= v < n:
-            table[HINTED, v] = 1
-    link(n, edges, table[FIRST], near, False)
-    _take_forced(n, edges, table, near, limit)
-    _take_crown(n, table, near)
-    _cover_greedily(n, table, near, tally)
-    count = _split(n, table, near, parts, inner)
+            hinted[v] = 1
+    fill_adjacency(n, edges, graph.first, neighbours, False)
+    _take_forced(n, edges, graph, limit)
+    _take_crown(n, graph, matching)
+    _cover_greedily(n, graph, hinted, found.vertices, tally)
+    count = _list_unsettled(n, graph, matching.right_of, found)
     relock(thread)
-    return table, parts[:count], inner
+    return graph.taken, found.spans[:count], found.vertices, found.edges

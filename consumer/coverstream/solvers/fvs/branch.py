@@ -1,244 +1,285 @@
 """Branch and reduce for a minimum feedback vertex set.
 
-Each node reduces, bounds, and then either splits off a component or branches on a vertex of highest degree:
-take it, or keep it. A node's graph is a range of one array of edge numbers, which its children only reorder.
-A component that is split off is solved to the end in a *scope* of its own. It has at most half the edges, so
-scopes nest only logarithmically deep.
+The search is depth first. It must be able to pause, so its stack is an array with a *frame* for each node on
+the current path, and a frame's *stage* says what that node does when it is next on top:
+
+    OPEN     Load its graph, and carry out its parent's decision.
+    REDUCE   Apply the rules. On a large graph this takes several slices.
+    LIST     List the neighbours in what is left. If nothing is left, the taken vertices are a solution.
+    BOUND    Find the least size that a solution below this node can have.
+    DIVIDE   If the graph is not connected, split off a component and go to JOIN. Otherwise pick the *pivot*,
+             a free vertex of highest degree, search the solutions that take it, and go to KEEP.
+    KEEP     Search the solutions that keep the pivot.
+    JOIN     Take the best solution of the component that was split off, and go on with the rest.
+    CLOSE    Return to the parent. A node also does so as soon as it cannot beat the best solution.
+
+A node's graph is a range of `Search.edges`. Its children only reorder that range, so it needs no copy.
+
+A component that is split off is solved to the end in a *scope* of its own, with its own best solution, so that
+the costs of components add up and do not multiply. It has at most half the edges, so scopes nest only
+logarithmically deep.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
 from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
-from coverstream.native.machine import relock, unlock
-from coverstream.solvers.fvs.bound import FIRST, FREE, ORDER, ROWS, USED, floor
-from coverstream.solvers.fvs.reduce import (
-    DEGREE,
-    END,
-    GONE,
-    KEPT,
-    LISTED,
-    LOGGED,
-    OWN_COUNTS,
-    SIZE,
-    TAKEN,
-    VERTICES,
-    load,
-    reduce,
-    take,
-    wake,
-)
+from coverstream.native.machine import relock, unlock, widen
+from coverstream.solvers.fvs.bound import Workspace, list_neighbours, lower_bound, new_workspace
+from coverstream.solvers.fvs.multigraph import Arc, Multigraph, Vertex, load, new_multigraph, take, wake
+from coverstream.solvers.fvs.reduce import reduce
+from coverstream.solvers.search import Record, Records, new_records
 
-# A frame: what to do next, its scope, its range of edges and where they split, the lengths of TAKEN and of
-# the log, the least that TAKEN can grow to, and the pivot.
-_STAGE, _SCOPE, _LOW, _HIGH, _MIDDLE, _SIZE, _LOGGED, FLOOR, _PIVOT = range(9)
-_OPEN, _REDUCE, _INDEX, _BOUND, _DIVIDE, _KEEP, _JOIN, _CLOSE = range(8)
-# A scope: the length of TAKEN to beat, and its length when the scope began.
-CEILING, _MARK = range(2)
-# Further counts: the search's depth, and the vertices of the current node.
-_DEPTH, _ALL, _FREE = range(OWN_COUNTS, OWN_COUNTS + 3)
-BEST = ROWS  # Rows of the table from here on hold each scope's best TAKEN.
-
-State = tuple[NDArray[np.int32], ...]
+_OPEN, _REDUCE, _LIST, _BOUND, _DIVIDE, _KEEP, _JOIN, _CLOSE = range(8)
+_MOST_EDGES_FOR_HEURISTICS = 100_000
 
 
-def prepare(n: int, edges: Ints) -> State:
-    """The state of a new search: arcs, live edges, table, counts, log, scratch space, frames and scopes."""
-    m = len(edges)
-    levels = m.bit_length() + 1
-    arcs = np.empty((2 * m, 3), np.int32)
-    arcs[:, END] = edges.reshape(-1)
-    frames = np.zeros((n + 2, 9), np.int32)
-    frames[0, _HIGH], frames[0, _PIVOT] = m, -1
-    # The log is sized for the worst case, but pages that are never written cost no memory.
-    log = np.empty((m * (levels + 4), 2), np.int32)
-    table = np.zeros((ROWS + levels, n + 1), np.int32)
-    counts, scratch = np.zeros(OWN_COUNTS + 3, np.int32), np.empty((2, 2 * m + 1), np.int32)
-    live, scopes = np.arange(m, dtype=np.int32), np.zeros((levels, 2), np.int32)
-    return arcs, live, table, counts, log, scratch, frames, scopes
+class _Frame(Record):
+    stage: int
+    scope: int
+    begin: int  # Its graph is `edges[begin:end]`.
+    end: int
+    middle: int  # In JOIN, where the component that was split off begins.
+    pivot: int  # The vertex that it branches on, or -1.
+    # From LIST on, these describe its reduced graph.
+    taken: int  # The lengths of the graph's two stacks. Entries above them are its children's.
+    log: int
+    vertex_count: int
+    free_count: int
+    lower_bound: int  # From BOUND on, the least that `taken` can grow to below this node.
 
 
-def root_graph(state: State) -> tuple[Ints, Ints] | None:
-    """The vertices that the rules took at the root and the edges that they left, once the root is done.
+class _Scope(Record):
+    to_beat: int  # Only solutions with fewer taken vertices, counting those of outer scopes, are of interest.
+    mark: int  # How many vertices were taken when the scope began.
+    solved: int  # Whether it has found such a solution.
 
-    None until then, and for a graph so large that no heuristic would get anywhere with it.
-    """
-    arcs, live, table, counts, log, _, frames, _ = state
-    root = frames[0]
-    if root[_STAGE] < _KEEP or root[_HIGH] > 100_000:
-        return None
-    moves = log[root[_LOGGED] : counts[LOGGED]]
-    moved, earliest = np.unique(moves[:, 0], return_index=True)
-    ends = arcs[:, END].copy()
-    ends[moved] = moves[earliest, 1]
-    return table[TAKEN, : root[_SIZE]].astype(np.int64), ends.reshape(-1, 2)[live[: root[_HIGH]]].astype(
-        np.int64
+
+class _Progress(Record):
+    depth: int  # The frame on top, or -1 when the search is over.
+
+
+class Search(NamedTuple):
+    graph: Multigraph
+    space: Workspace
+    edges: Ints  # The numbers of all edges, ordered so that each frame's are a range.
+    frames: Records[_Frame]
+    scopes: Records[_Scope]
+    best: Ints  # For each scope, its best solution at `[mark:to_beat]`. Scope 0 is the whole graph.
+    progress: Records[_Progress]  # One record.
+
+
+def prepare(n: int, edges: Ints) -> Search:
+    """A search that is about to open its root."""
+    scopes = len(edges).bit_length() + 1
+    frames = new_records(_Frame, n + 2)  # Every child has fewer free vertices than its parent.
+    frames["end"][0] = len(edges)
+    return Search(
+        new_multigraph(n, edges),
+        new_workspace(n, len(edges)),
+        np.arange(len(edges), dtype=np.int32),
+        frames,
+        new_records(_Scope, scopes),
+        np.empty((scopes, n), np.int32),
+        new_records(_Progress, 1),
     )
 
 
-@hot
-def _move_back(arcs: Ints, live: Ints, low: int, high: int) -> int:
-    """Move the edges that are gone to the end of a range, and return where they begin."""
-    for i in range(low, high):
-        if not arcs[2 * live[i], GONE]:
-            live[low], live[i] = live[i], live[low]
-            low += 1
-    return low
+def reduced_root(search: Search) -> tuple[Ints, Ints] | None:
+    """The vertices that the rules took at the root, and the edges that they left.
+
+    None until the root has a child, and for a graph so large that no heuristic would get anywhere with it.
+    """
+    graph, root = search.graph, search.frames[0]
+    if root["stage"] < _KEEP or root["end"] > _MOST_EDGES_FOR_HEURISTICS:
+        return None
+    # An arc that has moved since then belongs to the source of its earliest move.
+    since = slice(root["log"], graph.counts["log"])
+    moved, earliest = np.unique(graph.log["arc"][since], return_index=True)
+    ends = graph.arcs["vertex"].astype(np.int64)
+    ends[moved] = graph.log["source"][since][earliest]
+    return graph.taken[: root["taken"]].astype(np.int64), ends.reshape(-1, 2)[search.edges[: root["end"]]]
 
 
 @hot
-def _index(arcs: Ints, live: Ints, table: Ints, listed: int, near: Ints) -> tuple[int, int]:
-    """List each vertex's neighbours, and the free vertices. Returns the counts of all and of free ones."""
-    count = free = end = 0
-    for i in range(listed):
-        v = table[FREE, free] = table[LISTED, i]
-        end += table[DEGREE, v]
-        table[FIRST, v], table[USED, v] = end, 0
-        count += table[DEGREE, v] > 0
-        free += table[DEGREE, v] > 0 and not table[KEPT, v]
-    for e in live:
-        for arc in range(2 * e, 2 * e + 2):
-            table[FIRST, arcs[arc, END]] -= 1
-            near[table[FIRST, arcs[arc, END]]] = arcs[arc ^ 1, END]
-    return count, free
+def _move_gone_to_end(arcs: Records[Arc], edges: Ints) -> int:
+    """Reorder `edges` so that those that are gone come last, and return how many others there are."""
+    count = 0
+    for i in range(len(edges)):
+        if not arcs[2 * edges[i]].gone:
+            edges[count], edges[i] = edges[i], edges[count]
+            count += 1
+    return count
 
 
 @hot
-def _split(arcs: Ints, live: Ints, table: Ints, near: Ints, v: int, count: int) -> int:
-    """Move a piece with at most half the edges to the end, and return where it begins, if there is one."""
-    queue, seen = table[FREE], table[USED]
-    queue[0], seen[v] = v, -1
-    head, end, ends = 0, 1, 0
-    while head < end < count:
-        v = queue[head]
+def _split(graph: Multigraph, edges: Ints, neighbours: Ints, v: int, vertex_count: int) -> int:
+    """Move whole components with at most half the edges to the end of `edges`, and return where they begin.
+
+    They are either v's component or all the others. If the graph is connected, nothing moves and the result
+    is `len(edges)`. Requires a reduced graph, whose queue is empty and so is free for this search. The edges
+    that move are marked as gone until the next `load`.
+    """
+    arcs, vertices, queue = graph.arcs, graph.vertices, graph.queue
+    queue[0], vertices[v].reached = v, True
+    head, end, degree_sum = 0, 1, 0
+    while head < end < vertex_count:
+        vertex = vertices[queue[head]]
         head += 1
-        ends += table[DEGREE, v]
-        for j in range(table[FIRST, v], table[FIRST, v] + table[DEGREE, v]):
-            queue[end] = near[j]
-            end += seen[near[j]] >= 0
-            seen[near[j]] = -1
-    if end == count:
-        return len(live)
-    for e in live:
-        arcs[2 * e, GONE] = (seen[arcs[2 * e, END]] < 0) == (ends <= len(live))
-    return _move_back(arcs, live, 0, len(live))
+        degree_sum += vertex.degree
+        for j in range(vertex.first_neighbour, vertex.first_neighbour + vertex.degree):
+            # Write always and advance sometimes: a branch here could not be predicted.
+            u = queue[end] = neighbours[j]
+            end += 1 - vertices[u].reached
+            vertices[u].reached = True
+    if end == vertex_count:
+        return len(edges)
+    reached_is_smaller = degree_sum <= len(edges)
+    for e in edges:
+        arcs[2 * e].gone = vertices[arcs[2 * e].vertex].reached == reached_is_smaller
+    return _move_gone_to_end(arcs, edges)
 
 
 @hot
-def _pivot(table: Ints, near: Ints, free: int) -> int:
-    """Of the free vertices of highest degree, the one next to the busiest kept vertices."""
-    best, most = table[ORDER, free - 1], -1
-    while free and table[DEGREE, table[ORDER, free - 1]] == table[DEGREE, best]:
-        free -= 1
-        v, score = table[ORDER, free], 0
-        for j in range(table[FIRST, v], table[FIRST, v] + table[DEGREE, v]):
-            score += table[KEPT, near[j]] * table[DEGREE, near[j]]
-        if score > most:
-            best, most = v, score
-    return int(best)
+def _pivot(vertices: Records[Vertex], neighbours: Ints, order: Ints, free_count: int) -> int:
+    """Of the free vertices of highest degree, the one next to the busiest kept vertices.
+
+    Keeping it merges them all, which makes double edges for the rules. `order` must be by rising degree.
+    """
+    best, best_score = widen(order[free_count - 1]), -1
+    highest = vertices[best].degree
+    for k in range(free_count - 1, -1, -1):
+        vertex, score = vertices[order[k]], 0
+        if vertex.degree < highest:
+            break
+        for j in range(vertex.first_neighbour, vertex.first_neighbour + vertex.degree):
+            other = vertices[neighbours[j]]
+            score += other.kept * other.degree
+        if score > best_score:
+            best, best_score = order[k], score
+    return best
 
 
 @inlined
-def _push(frames: Ints, depth: int, scope: int, low: int, high: int, pivot: int) -> int:
-    child = frames[depth + 1]
-    child[_STAGE], child[_SCOPE], child[_LOW], child[_HIGH], child[_PIVOT] = _OPEN, scope, low, high, pivot
-    return depth + 1
+def _start(child: _Frame, scope: int, begin: int, end: int) -> None:
+    child.stage, child.scope, child.begin, child.end = _OPEN, scope, begin, end
 
 
 @inlined
-def _copy(source: Ints, target: Ints, low: int, high: int) -> None:
-    for i in range(low, high):
-        target[i] = source[i]
+def _open(graph: Multigraph, edges: Ints, frames: Records[_Frame], depth: int) -> None:
+    """The stage OPEN. The parent's graph was reduced, so below the root only its pivot needs a look."""
+    vertices, queue, counts = graph.vertices, graph.queue, graph.counts
+    load(graph, edges)
+    if depth == 0:
+        for i in range(counts.listed):
+            wake(vertices, queue, counts, widen(graph.listed[i]))
+        return
+    decided = frames[depth - 1].pivot
+    if decided >= 0:
+        if vertices[decided].kept:
+            wake(vertices, queue, counts, decided)
+        else:
+            take(graph, decided)
 
 
-@hot
-def _resume(arcs: Ints, table: Ints, counts: Ints, log: Ints, frames: Ints, scopes: Ints, depth: int) -> int:
-    """Undo a finished child, then open the next one or close the frame. Returns the new depth."""
-    frame = frames[depth]
-    stage, scope = frame[_STAGE], frame[_SCOPE]
-    for i in range(counts[LOGGED] - 1, frame[_LOGGED] - 1, -1):
-        arcs[log[i, 0], END] = log[i, 1]
-    counts[LOGGED], counts[SIZE], frame[_STAGE] = frame[_LOGGED], frame[_SIZE], _CLOSE
-    if stage == _KEEP and frame[FLOOR] < scopes[scope, CEILING]:
-        table[KEPT, frame[_PIVOT]] = 1
-        return _push(frames, depth, scope, frame[_LOW], frame[_HIGH], frame[_PIVOT])
-    if stage == _JOIN and table[BEST + scope + 1, frame[_SIZE]] >= 0:
-        counts[SIZE] = scopes[scope + 1, CEILING]
-        _copy(table[BEST + scope + 1], table[TAKEN], frame[_SIZE], counts[SIZE])
-        return _push(frames, depth, scope, frame[_LOW], frame[_MIDDLE], -1)
-    if frame[_PIVOT] >= 0:
-        table[KEPT, frame[_PIVOT]] = 0
+@inlined
+def _resume(
+    graph: Multigraph, frames: Records[_Frame], scopes: Records[_Scope], best: Ints, depth: int
+) -> int:
+    """KEEP, JOIN or CLOSE: undo what the last child did, then start the next or close. Returns the new depth.
+
+    A node that closes leaves its pivot free again, so the kept vertices are always pivots on the path.
+    """
+    frame, counts = frames[depth], graph.counts
+    stage, scope = frame.stage, frame.scope
+    for i in range(counts.log - 1, frame.log - 1, -1):
+        move = graph.log[i]
+        graph.arcs[move.arc].vertex = move.source
+    counts.log, counts.taken, frame.stage = frame.log, frame.taken, _CLOSE
+    if stage == _KEEP and frame.lower_bound < scopes[scope].to_beat:
+        graph.vertices[frame.pivot].kept = True
+        _start(frames[depth + 1], scope, frame.begin, frame.end)
+        return depth + 1
+    if stage == _JOIN and scopes[scope + 1].solved:  # Otherwise the component alone takes too many.
+        counts.taken = scopes[scope + 1].to_beat
+        for i in range(frame.taken, counts.taken):
+            graph.taken[i] = best[scope + 1, i]
+        _start(frames[depth + 1], scope, frame.begin, frame.middle)
+        return depth + 1
+    if frame.pivot >= 0:
+        graph.vertices[frame.pivot].kept = False
     return depth - 1
 
 
 @compiled
-def branch(
-    arcs: Ints,
-    live: Ints,
-    table: Ints,
-    counts: Ints,
-    log: Ints,
-    scratch: Ints,
-    frames: Ints,
-    scopes: Ints,
-    work: int,
-) -> bool:
-    """Go on looking for a solution smaller than `scopes[0, CEILING]`; true once there is none.
+def explore(search: Search, to_beat: int, work: int) -> tuple[int, int]:
+    """Spend one slice on looking for a solution smaller than `to_beat`, which must not rise between calls.
 
-    Each better one lowers that ceiling and is left in `table[BEST]`. The caller may lower the ceiling too.
+    Returns the size to beat now, and a lower bound; they meet when the search is over. If the size fell, a
+    solution of that size begins `search.best[0]`.
+
+    A node is given up only if its kept vertices hold a cycle or it cannot beat its scope's best, and the two
+    children of a pivot share out all solutions between them. So when the root closes, none is smaller.
     """
-    thread = unlock(work + 100 * len(live))
-    work //= 1 + min(len(live) // 50_000, 7)  # Steps are slower once the graph outgrows the caches.
-    depth, near = counts[_DEPTH], scratch[0]
+    graph, space, frames, scopes = search.graph, search.space, search.frames, search.scopes
+    vertices, counts = graph.vertices, graph.counts
+    thread = unlock(work + 100 * len(search.edges))
+    work //= 1 + min(len(search.edges) // 50_000, 7)  # Steps are slower once the graph outgrows the caches.
+    scopes[0].to_beat = to_beat
+    depth = search.progress[0].depth
     while depth >= 0 and work > 0:
         frame = frames[depth]
-        stage, scope, low, high = frame[_STAGE], frame[_SCOPE], frame[_LOW], frame[_HIGH]
-        if stage == _OPEN:
-            load(arcs, live[low:high], table, counts)
-            for i in range(0 if depth else counts[VERTICES]):  # Below the root, only the pivot is news.
-                wake(table, counts, table[LISTED, i])
-            if frame[_PIVOT] >= 0 and table[KEPT, frame[_PIVOT]]:
-                wake(table, counts, frame[_PIVOT])
-            elif frame[_PIVOT] >= 0:
-                take(arcs, table, counts, frame[_PIVOT])
-            frame[_PIVOT] = -1
-            frame[_STAGE] = _REDUCE
-            work -= 100 + 10 * (high - low)
-        elif stage == _REDUCE:
-            possible, work = reduce(arcs, table, counts, log, work)
-            if not possible or counts[SIZE] >= scopes[scope, CEILING]:
+        scope, edges = scopes[frame.scope], search.edges[frame.begin : frame.end]
+        if frame.stage == _OPEN:
+            _open(graph, edges, frames, depth)
+            frame.stage = _REDUCE
+            work -= 100 + 10 * len(edges)
+        elif frame.stage == _REDUCE:
+            possible, work = reduce(graph, work)
+            if not possible or counts.taken >= scope.to_beat:
                 depth -= 1
             elif work > 0:
-                frame[_STAGE] = _INDEX
-        elif stage == _INDEX:
-            high = frame[_HIGH] = _move_back(arcs, live, low, high)
-            frame[_STAGE], frame[_SIZE], frame[_LOGGED] = _BOUND, counts[SIZE], counts[LOGGED]
-            counts[_ALL], counts[_FREE] = _index(arcs, live[low:high], table, counts[VERTICES], near)
-            work -= 10 * (high - low)
-            if low == high:
-                scopes[scope, CEILING] = min(counts[SIZE], scopes[scope, CEILING])
-                _copy(table[TAKEN], table[BEST + scope], scopes[scope, _MARK], counts[SIZE])
+                frame.stage = _LIST
+        elif frame.stage == _LIST:
+            left = _move_gone_to_end(graph.arcs, edges)
+            frame.stage, frame.end = _BOUND, frame.begin + left
+            frame.taken, frame.log = counts.taken, counts.log
+            frame.vertex_count, frame.free_count = list_neighbours(
+                graph, edges[:left], space.neighbours, space.free
+            )
+            work -= 10 * left
+            if left == 0:
+                if counts.taken < scope.to_beat:
+                    scope.to_beat, scope.solved = counts.taken, True
+                    for i in range(scope.mark, counts.taken):
+                        search.best[frame.scope, i] = graph.taken[i]
                 depth -= 1
-        elif stage == _BOUND:
-            bound, spent = floor(table, near, scratch[1], counts[_FREE], high - low - counts[_ALL] + 1)
-            frame[_STAGE], frame[FLOOR] = _DIVIDE, counts[SIZE] + bound
-            work -= spent + 10 * (high - low)
-            depth -= frame[FLOOR] >= scopes[scope, CEILING]
-        elif stage == _DIVIDE:
-            pivot = _pivot(table, near, counts[_FREE])
-            middle = frame[_MIDDLE] = low + _split(arcs, live[low:high], table, near, pivot, counts[_ALL])
-            work -= 5 * (high - low)
-            if middle < high:
-                frame[_STAGE] = _JOIN
-                scopes[scope + 1, CEILING], scopes[scope + 1, _MARK] = scopes[scope, CEILING], counts[SIZE]
-                table[BEST + scope + 1, counts[SIZE]] = -1  # It stays so if nothing beats the ceiling.
-                depth = _push(frames, depth, scope + 1, middle, high, -1)
+        elif frame.stage == _BOUND:
+            excess = len(edges) - frame.vertex_count + 1
+            bound, spent = lower_bound(vertices, space, frame.free_count, excess)
+            frame.stage, frame.lower_bound = _DIVIDE, counts.taken + bound
+            work -= spent + 10 * len(edges)
+            if frame.lower_bound >= scope.to_beat:
+                depth -= 1
+        elif frame.stage == _DIVIDE:
+            pivot = _pivot(vertices, space.neighbours, space.order, frame.free_count)
+            frame.middle = frame.begin + _split(graph, edges, space.neighbours, pivot, frame.vertex_count)
+            work -= 5 * len(edges)
+            depth += 1
+            if frame.middle < frame.end:
+                frame.stage, frame.pivot = _JOIN, -1
+                inner = scopes[frame.scope + 1]
+                inner.to_beat, inner.mark, inner.solved = scope.to_beat, counts.taken, False
+                _start(frames[depth], frame.scope + 1, frame.middle, frame.end)
             else:
-                frame[_STAGE], frame[_PIVOT] = _KEEP, pivot
-                depth = _push(frames, depth, scope, low, high, pivot)
+                frame.stage, frame.pivot = _KEEP, pivot
+                _start(frames[depth], frame.scope, frame.begin, frame.end)
         else:
-            depth = _resume(arcs, table, counts, log, frames, scopes, depth)
-    counts[_DEPTH] = depth
+            depth = _resume(graph, frames, scopes, search.best, depth)
+    search.progress[0].depth = depth
     relock(thread)
-    return bool(depth < 0)
+    if depth < 0:
+        return scopes[0].to_beat, scopes[0].to_beat
+    return scopes[0].to_beat, frames[0].lower_bound

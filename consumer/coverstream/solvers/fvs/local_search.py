@@ -1,108 +1,140 @@
-"""Simulated annealing for large forests.
+"""Simulated annealing for large forests. The vertices outside the forest are a solution.
 
-The forest is held as links to parents. A move plants a vertex and fells a random vertex of each cycle that
-this closes. Its random numbers come from a fixed seed.
+A move *plants* a vertex in the forest, and *fells* a random vertex of each cycle that this closes. A move that
+closes at most one cycle loses nothing and is always made. A worse one is made less often the colder it is.
+Its random numbers come from a fixed seed.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import draw, relock, unlock
-from coverstream.solvers.graph import link
+from coverstream.solvers.graph import adjacency
+from coverstream.solvers.search import Budget, Record, new_records
 
-# Rows for vertices. OUTSIDE lists the vertices that are not in the forest, and BEST the fewest so far.
-_FIRST, _PARENT, _OUTSIDE, BEST, _MET = range(5)
 _ROOT, _FELLED = -1, -2  # In place of a parent.
-_RANDOM, _SIZE, _STEP, _PERIOD, _BEGAN, _WORK = range(6)
+_HOT, _COLD = 0.3, 0.1  # The heat falls evenly from one to the other in each *round*.
+_FIRST_ROUND_STEPS_PER_VERTEX = 50
 
-_HOT, _COLD = 0.3, 0.1
+
+class _Progress(Record):
+    size: int  # The length of `outside`.
+    step: int
+    round_began: int  # The step at which this round began.
+    round_steps: int
+    work: int  # What is left of this slice.
 
 
-@compiled
-def prepare(n: int, edges: Ints) -> tuple[Ints, Ints, Ints]:
-    """The state of a search that begins with an empty forest. Edges may repeat, but not be self-loops."""
-    table = np.zeros((5, n + 1), np.int64)
-    near = np.empty(2 * len(edges), np.int64)
-    counters = np.zeros(6, np.int64)
-    link(n, edges, table[_FIRST], near, False)
-    for v in range(n):
-        table[_OUTSIDE, v], table[_PARENT, v] = v, _FELLED
-    counters[_SIZE], counters[_PERIOD] = n, 50 * n
-    return table, near, counters
+class Walk(NamedTuple):
+    first: Ints  # The neighbours of v are `neighbours[first[v]:first[v + 1]]`.
+    neighbours: Ints
+    parent: Ints  # For each vertex, its parent in the forest, `_ROOT` or `_FELLED`.
+    met_at: Ints  # For each root, the last step at which a climb ended there.
+    outside: Ints  # The felled vertices, in no order.
+    best: Ints  # What `outside` was when it last beat the best solution.
+    random: Ints  # The state of `draw`.
+    progress: _Progress
+
+
+def prepare(n: int, edges: Ints, budget: Budget) -> Walk:
+    """A search that begins with an empty forest. Edges may repeat, but not be self-loops."""
+    first, neighbours = budget.call(adjacency, n, edges, False)
+    progress = new_records(_Progress, 1)
+    progress["size"][0], progress["round_steps"][0] = n, _FIRST_ROUND_STEPS_PER_VERTEX * n
+    return Walk(
+        first=first,
+        neighbours=neighbours,
+        parent=np.full(n, _FELLED, np.int64),
+        met_at=np.zeros(n, np.int64),
+        outside=np.arange(n, dtype=np.int64),
+        best=np.empty(n, np.int64),
+        random=np.zeros(1, np.int64),
+        progress=progress[0],
+    )
 
 
 @inlined
-def _climb(table: Ints, counters: Ints, v: int) -> tuple[int, int]:
-    """The root above v, and how far away it is."""
+def _climb(parent: Ints, progress: _Progress, v: int) -> tuple[int, int]:
+    """The root above v, and how far away it is. A felled vertex is its own root."""
     depth = 0
-    while table[_PARENT, v] >= 0:
-        v, depth = table[_PARENT, v], depth + 1
-    counters[_WORK] -= 5 + 2 * depth
+    while parent[v] >= 0:
+        v, depth = parent[v], depth + 1
+    progress.work -= 5 + 2 * depth
     return v, depth
 
 
-@hot
-def _closes_at_most(table: Ints, near: Ints, counters: Ints, v: int, cycles: int) -> bool:
-    for j in range(table[_FIRST, v], table[_FIRST, v + 1]):
-        if table[_PARENT, near[j]] != _FELLED:
-            root, _ = _climb(table, counters, near[j])
-            cycles -= table[_MET, root] == counters[_STEP]
-            table[_MET, root] = counters[_STEP]
+@inlined
+def _closes_at_most(walk: Walk, v: int, cycles: int) -> bool:
+    """Whether planting v closes at most so many cycles: one for each further edge into the same tree."""
+    parent, met_at, progress = walk.parent, walk.met_at, walk.progress
+    for j in range(walk.first[v], walk.first[v + 1]):
+        u = walk.neighbours[j]
+        if parent[u] != _FELLED:
+            root, _ = _climb(parent, progress, u)
+            cycles -= met_at[root] == progress.step
+            met_at[root] = progress.step
             if cycles < 0:
                 return False
     return True
 
 
 @hot
-def _plant(table: Ints, near: Ints, counters: Ints, v: int) -> None:
-    """Make v the root of all its neighbours' trees."""
-    first, parent = table[_FIRST], table[_PARENT]
+def _plant(walk: Walk, v: int) -> None:
+    """Make v the root of all its neighbours' trees. It must have been removed from `outside`.
+
+    The edges join one at a time. If a neighbour is below v already, its edge would close a cycle with the
+    path between them, so a vertex of that path is felled first. The links are thus always a forest.
+    """
+    first, neighbours, parent, progress = walk.first, walk.neighbours, walk.parent, walk.progress
     parent[v] = _ROOT
     for j in range(first[v], first[v + 1]):
-        u = near[j]
-        root, depth = _climb(table, counters, u)
+        u = neighbours[j]
+        root, depth = _climb(parent, progress, u)
         if root == v:
             felled = u
-            for _ in range(draw(counters, depth)):
+            for _ in range(draw(walk.random, depth)):
                 felled = parent[felled]
-            parent[felled], table[_OUTSIDE, counters[_SIZE]] = _FELLED, felled
-            counters[_SIZE] += 1
-            counters[_WORK] -= first[felled + 1] - first[felled]
+            parent[felled], walk.outside[progress.size] = _FELLED, felled
+            progress.size += 1
+            progress.work -= first[felled + 1] - first[felled]
             for i in range(first[felled], first[felled + 1]):
-                if parent[near[i]] == felled:
-                    parent[near[i]] = _ROOT
+                if parent[neighbours[i]] == felled:
+                    parent[neighbours[i]] = _ROOT
         above = v
-        while u >= 0 and parent[u] != _FELLED:  # Turn round the path from u to its root.
+        while u >= 0 and parent[u] != _FELLED:  # Turn round the path from u to its root, and hang it on v.
             following = parent[u]
             parent[u], above, u = above, u, following
 
 
 @compiled
-def improve(table: Ints, near: Ints, counters: Ints, size: int, work: int) -> int:
-    """Search on for a solution of fewer than `size` vertices. Returns the new size, and leaves it in BEST."""
+def improve(walk: Walk, to_beat: int, work: int) -> int:
+    """Search on for a solution smaller than `to_beat`. Writes any to `walk.best`, and returns the best size."""
+    outside, random, progress = walk.outside, walk.random, walk.progress
     thread = unlock(work)
-    outside, counters[_WORK] = table[_OUTSIDE], work
-    while counters[_WORK] > 0 and counters[_SIZE]:
-        counters[_STEP] += 1
-        counters[_WORK] -= 50
-        if counters[_STEP] - counters[_BEGAN] > counters[_PERIOD]:  # Heat up, and cool more slowly.
-            counters[_BEGAN], counters[_PERIOD] = counters[_STEP], counters[_PERIOD] * 3 // 2
-        heat = _HOT - (_HOT - _COLD) * (counters[_STEP] - counters[_BEGAN]) / counters[_PERIOD]
-        allowed = 1 + int(-heat * math.log((1 + draw(counters, 1 << 30)) / (1 << 30)))
-        slot = draw(counters, counters[_SIZE])
+    progress.work = work
+    while progress.work > 0 and progress.size:
+        progress.step += 1
+        progress.work -= 50
+        if progress.step - progress.round_began > progress.round_steps:  # Heat up, and cool more slowly.
+            progress.round_began, progress.round_steps = progress.step, progress.round_steps * 3 // 2
+        heat = _HOT - (_HOT - _COLD) * (progress.step - progress.round_began) / progress.round_steps
+        # Metropolis's rule: a loss of d vertices is allowed with probability exp(-d / heat).
+        allowed_loss = int(-heat * math.log((1 + draw(random, 1 << 30)) / (1 << 30)))
+        slot = draw(random, progress.size)
         v = outside[slot]
-        if not _closes_at_most(table, near, counters, v, allowed):
+        if not _closes_at_most(walk, v, 1 + allowed_loss):
             continue
-        counters[_SIZE] -= 1
-        outside[slot] = outside[counters[_SIZE]]
-        _plant(table, near, counters, v)
-        if counters[_SIZE] < size:
-            size = counters[_SIZE]
-            counters[_WORK] -= size
-            for i in range(size):
-                table[BEST, i] = outside[i]
+        progress.size -= 1
+        outside[slot] = outside[progress.size]
+        _plant(walk, v)
+        if progress.size < to_beat:
+            to_beat = progress.size
+            progress.work -= to_beat
+            for i in range(to_beat):
+                walk.best[i] = outside[i]
     relock(thread)
-    return size
+    return to_beat

@@ -6,10 +6,8 @@ import numpy as np
 
 from coverstream.native.arrays import Ints
 from coverstream.solvers.fractional import FractionalBound
-from coverstream.solvers.fvs import branch as fvs_branch
-from coverstream.solvers.fvs import local_search as fvs_local
-from coverstream.solvers.fvs.branch import BEST, CEILING, FLOOR
-from coverstream.solvers.fvs.presolve import begin
+from coverstream.solvers.fvs import branch, local_search
+from coverstream.solvers.fvs.presolve import presolve
 from coverstream.solvers.search import Budget, Outcome, plain
 
 _HEAD_START = 3  # Slices that the exact search gets alone; they settle most graphs.
@@ -21,14 +19,14 @@ def minimum_fvs(n: int, edges: Ints, limit: int, budget: Budget, start: Ints | N
     `edges` holds distinct pairs of vertices from 0 to n - 1. `start` is a hint, and need not be a solution.
     """
     edges = plain(edges)
-    solution, bound = budget.call(begin, n, edges, plain(start))
-    search = _Search(solution, bound, limit, budget)
-    if search.bound < search.ceiling and budget.remaining():
-        search.run(fvs_branch.prepare(n, edges))
-    return Outcome(np.sort(search.solution), search.bound)
+    solution, bound = budget.call(presolve, n, edges, plain(start))
+    best = _Best(solution, bound, limit, budget)
+    if best.bound < best.to_beat and budget.remaining():
+        best.improve(branch.prepare(n, edges))
+    return Outcome(np.sort(best.solution), best.bound)
 
 
-class _Search:
+class _Best:
     """The best solution known and a proven bound, and the ways to improve them."""
 
     def __init__(self, solution: Ints, bound: int, limit: int, budget: Budget) -> None:
@@ -36,41 +34,43 @@ class _Search:
         self._limit, self._budget = limit, budget
 
     @property
-    def ceiling(self) -> int:
+    def to_beat(self) -> int:
         """Only solutions smaller than this are of interest."""
         return min(len(self.solution), self._limit + 1)
 
-    def run(self, exact: fvs_branch.State) -> None:
-        """Search until the bound reaches the ceiling or time is up."""
-        _, _, table, _, _, _, frames, scopes = exact
-        assistance = self._assist(exact)
+    def improve(self, search: branch.Search) -> None:
+        """Search until the bound reaches the size to beat or time is up."""
+        heuristics = self._heuristics(search)
         for turn, work in enumerate(self._budget.slices()):
-            scopes[0, CEILING] = self.ceiling
-            done = self._budget.call(fvs_branch.branch, *exact, work)
-            if scopes[0, CEILING] < self.ceiling:
-                self.solution = table[BEST, : scopes[0, CEILING]].astype(np.int64)
-            self.bound = max(self.bound, self.ceiling if done else int(frames[0, FLOOR]))
-            if self.bound < self.ceiling and turn >= _HEAD_START and self._budget.remaining():
-                next(assistance, None)
-            if self.bound >= self.ceiling:
+            known = self.to_beat
+            found, bound = self._budget.call(branch.explore, search, known, work)
+            if found < known:
+                self.solution = search.best[0, :found].astype(np.int64)
+            self.bound = max(self.bound, bound)
+            if self.bound < self.to_beat and turn >= _HEAD_START and self._budget.remaining():
+                next(heuristics, None)
+            if self.bound >= self.to_beat:
                 return
 
-    def _assist(self, exact: fvs_branch.State) -> Iterator[None]:
-        """Each step looks for a better solution and a better bound for a little while."""
-        while not (root := fvs_branch.root_graph(exact)):
+    def _heuristics(self, search: branch.Search) -> Iterator[None]:
+        """Each step spends a quarter of a slice on a better solution, and a quarter on a better bound.
+
+        Both work on the root's reduced graph, so the first steps only wait for that and renumber it.
+        """
+        while not (root := branch.reduced_root(search)):
             yield
         forced, edges = root
         present = np.bincount(edges.reshape(-1)) > 0
         vertices, edges = present.nonzero()[0], (np.cumsum(present) - 1)[edges]
         yield
         n, budget = len(vertices), self._budget
-        table, near, counters = budget.call(fvs_local.prepare, n, edges)
-        fractional = FractionalBound(n, edges, capacity=2)
+        walk = local_search.prepare(n, edges, budget)
+        fractional = FractionalBound(n, edges, capacity=2)  # It bounds the forest, which is all the rest.
         for work in budget.slices():
             known = len(self.solution) - len(forced)
-            size = budget.call(fvs_local.improve, table, near, counters, known, work // 4)
-            if size < known:
-                self.solution = np.concatenate((forced, vertices[table[fvs_local.BEST, :size]]))
-            fractional.tighten(len(forced) + n - self.ceiling, budget, work // 4)
-            self.bound = max(self.bound, len(forced) + n - fractional.ceiling)
+            found = budget.call(local_search.improve, walk, known, work // 4)
+            if found < known:
+                self.solution = np.concatenate((forced, vertices[walk.best[:found]]))
+            fractional.tighten(len(forced) + n - self.to_beat, budget, work // 4)
+            self.bound = max(self.bound, len(forced) + n - fractional.upper_bound)
             yield

@@ -1,139 +1,78 @@
-"""Safe rules for feedback vertex sets, on a multigraph that is changed in place and restored from a log.
+"""Safe rules for feedback vertex sets: after each, a minimum solution of what is left completes one of all.
 
-Edge e is the two arcs 2e and 2e + 1, each listed at its own end. A *kept* vertex may not be taken. The only
-lasting change is that an arc moves to another vertex, so memory stays near-linear at any depth.
+1. The edge of a leaf is on no cycle, so it goes.
+2. A third edge between two vertices goes, as two already force one of them to be taken.
+3. A vertex with a self-loop, or with a double edge to a kept vertex, is taken.
+4. One end of any other double edge uv must be taken. That is u if v is kept. It is also u if v has at most
+   one more edge, as then every cycle through v passes u.
+5. A vertex of degree 2 merges into a neighbour, which is on all its cycles and so can be taken in its place.
+   A free vertex does not merge into a kept one, which cannot.
+6. Two kept neighbours merge, as both are in the forest whatever else is taken.
 """
 
-from coverstream.native.arrays import Ints
 from coverstream.native.jit import hot, inlined
-
-# Columns of `arcs`: the arc's vertex, the next arc there, and whether the edge is gone.
-END, _NEXT, GONE = range(3)
-# Rows of `table`. LISTED holds the vertices of the current graph, and TAKEN those chosen so far.
-KEPT, DEGREE, LISTED, TAKEN, COPIES, _HEAD, _QUEUE, _WAITING = range(8)
-OWN_ROWS = 8
-# Cells of `counts`: the lengths of LISTED, of TAKEN and of the log, and the ends of the circular queue.
-VERTICES, SIZE, LOGGED, _FRONT, _BACK = range(5)
-OWN_COUNTS = 5
+from coverstream.native.machine import widen
+from coverstream.solvers.fvs.multigraph import Multigraph, contract, cut, take, wake
 
 
 @inlined
-def _attach(arcs: Ints, table: Ints, arc: int, v: int) -> None:
-    arcs[arc, END], arcs[arc, _NEXT], table[_HEAD, v] = v, table[_HEAD, v], arc
-    table[DEGREE, v] += 1
+def _examine(graph: Multigraph, v: int) -> tuple[int, int]:
+    """Apply rules 1 and 2 at v. Returns a vertex to take and an arc to contract, or -1 for each.
 
-
-@inlined
-def wake(table: Ints, counts: Ints, v: int) -> None:
-    """Have `reduce` look at v."""
-    if not table[_WAITING, v]:
-        table[_WAITING, v], table[_QUEUE, counts[_BACK]] = 1, v
-        counts[_BACK] = counts[_BACK] + 1 if counts[_BACK] + 1 < table.shape[1] else 0
-
-
-@hot
-def load(arcs: Ints, live: Ints, table: Ints, counts: Ints) -> None:
-    """Make the current graph that of the edges `live`."""
-    for i in range(counts[VERTICES]):
-        table[DEGREE, table[LISTED, i]] = table[_WAITING, table[LISTED, i]] = 0
-    counts[VERTICES] = counts[_FRONT] = counts[_BACK] = 0
-    for e in live:
-        for arc in range(2 * e, 2 * e + 2):
-            v = arcs[arc, END]
-            if table[DEGREE, v] == 0:
-                table[LISTED, counts[VERTICES]], table[_HEAD, v] = v, -1
-                counts[VERTICES] += 1
-            arcs[arc, GONE] = 0
-            _attach(arcs, table, arc, v)
-
-
-@hot
-def _cut(arcs: Ints, table: Ints, counts: Ints, arc: int) -> None:
-    for side in range(2):
-        arcs[arc ^ side, GONE] = 1
-        v = arcs[arc ^ side, END]
-        table[DEGREE, v] -= 1
-        if table[DEGREE, v] <= 3:
-            wake(table, counts, v)
-
-
-@hot
-def take(arcs: Ints, table: Ints, counts: Ints, v: int) -> None:
-    """Put v into the solution and remove it from the graph."""
-    table[TAKEN, counts[SIZE]] = v
-    counts[SIZE] += 1
-    arc = table[_HEAD, v]
-    while arc >= 0:
-        if not arcs[arc, GONE]:
-            _cut(arcs, table, counts, arc)
-        arc = arcs[arc, _NEXT]
-
-
-@hot
-def _contract(arcs: Ints, table: Ints, counts: Ints, log: Ints, along: int) -> None:
-    """Merge an arc's vertex into the other end of its edge."""
-    v, u = arcs[along, END], arcs[along ^ 1, END]
-    _cut(arcs, table, counts, along)
-    arc, table[_HEAD, v], table[DEGREE, v] = table[_HEAD, v], -1, 0
-    while arc >= 0:
-        following = arcs[arc, _NEXT]
-        if not arcs[arc, GONE]:
-            log[counts[LOGGED], 0], log[counts[LOGGED], 1] = arc, v
-            counts[LOGGED] += 1
-            _attach(arcs, table, arc, u)
-            wake(table, counts, arcs[arc ^ 1, END])
-        arc = following
-    wake(table, counts, u)
-
-
-@hot
-def _examine(arcs: Ints, table: Ints, counts: Ints, v: int) -> tuple[int, int]:
-    """Drop needless edges at v. Returns a vertex to take and an arc to contract, or -1 for each."""
-    kept, degree, copies = table[KEPT], table[DEGREE], table[COPIES]
+    The arc is valid only if there is no vertex to take. On the way, v's list loses the arcs that are gone.
+    """
+    arcs, vertices = graph.arcs, graph.vertices
+    vertex = vertices[v]
     forced = along = -1
-    arc, table[_HEAD, v] = table[_HEAD, v], -1
+    arc = widen(vertex.first_arc)
+    vertex.first_arc = -1
     while arc >= 0:
-        following, u = arcs[arc, _NEXT], arcs[arc ^ 1, END]
-        if not arcs[arc, GONE] and (degree[v] == 1 or (copies[u] == 2 and u != v)):
-            _cut(arcs, table, counts, arc)
-        if not arcs[arc, GONE]:
-            arcs[arc, _NEXT], table[_HEAD, v] = table[_HEAD, v], arc
-            copies[u] += 1
-            if copies[u] == 2 and (u == v or kept[u]):
+        here, u = arcs[arc], arcs[arc ^ 1].vertex
+        following, other = here.next, vertices[u]
+        if not here.gone and (vertex.degree == 1 or (other.copies == 2 and u != v)):
+            cut(arcs, vertices, graph.queue, graph.counts, arc)
+        if not here.gone:
+            here.next, vertex.first_arc = vertex.first_arc, arc
+            other.copies += 1  # A self-loop has two arcs at v, so it counts as double.
+            if other.copies == 2 and (u == v or other.kept):  # Rule 3.
                 forced = v
-            elif copies[u] == 2 and forced < 0 and (kept[v] or degree[v] <= 3):
-                forced = u  # One of the two must go, and every cycle through v also passes u.
-            elif degree[v] == 2 and (kept[v] or not kept[u]):
+            elif other.copies == 2 and forced < 0 and (vertex.kept or vertex.degree <= 3):  # Rule 4.
+                forced = u
+            elif vertex.degree == 2 and (vertex.kept or not other.kept):  # Rule 5.
                 along = arc
-            elif kept[v] and kept[u]:
-                along = arc if degree[v] <= degree[u] else arc ^ 1  # The smaller moves: the log stays short.
+            elif vertex.kept and other.kept:  # Rule 6. The smaller moves, so that the log stays short.
+                along = arc if vertex.degree <= other.degree else arc ^ 1
         arc = following
-    arc = table[_HEAD, v]
+    arc = vertex.first_arc
     while arc >= 0:
-        copies[arcs[arc ^ 1, END]] = 0
-        arc = arcs[arc, _NEXT]
+        vertices[arcs[arc ^ 1].vertex].copies = 0
+        arc = arcs[arc].next
     return forced, along
 
 
 @hot
-def reduce(arcs: Ints, table: Ints, counts: Ints, log: Ints, work: int) -> tuple[bool, int]:
-    """Apply rules until none is left or the work is spent. Returns whether to go on, and the work left.
+def reduce(graph: Multigraph, work: int) -> tuple[bool, int]:
+    """Apply rules at the vertices in the queue, and at those that this wakes, until the work is spent.
 
-    The first is false when the kept vertices hold a cycle.
+    Returns whether a solution may exist, and the work left. None does if a kept vertex is forced, as the kept
+    vertices then hold a cycle. If work is left, the queue is empty and the graph is *reduced*: it has no leaf
+    and no self-loop. That requires that every vertex with either was in the queue.
     """
-    while counts[_FRONT] != counts[_BACK] and work > 0:
-        v = table[_QUEUE, counts[_FRONT]]
-        counts[_FRONT] = counts[_FRONT] + 1 if counts[_FRONT] + 1 < table.shape[1] else 0
-        table[_WAITING, v] = 0
-        if table[DEGREE, v] == 0:
+    vertices, queue, counts = graph.vertices, graph.queue, graph.counts
+    while counts.front != counts.back and work > 0:
+        v = widen(queue[counts.front])
+        counts.front = counts.front + 1 if counts.front + 1 < len(queue) else 0
+        vertex = vertices[v]
+        vertex.waiting = False
+        if vertex.degree == 0:
             continue
-        work -= 10 * table[DEGREE, v]
-        forced, along = _examine(arcs, table, counts, v)
-        if forced >= 0 and table[KEPT, forced]:
-            return False, work
+        work -= 10 * vertex.degree
+        forced, along = _examine(graph, v)
         if forced >= 0:
-            take(arcs, table, counts, forced)
-            wake(table, counts, v)
+            if vertices[forced].kept:
+                return False, work
+            take(graph, forced)
+            wake(vertices, queue, counts, v)  # Another rule may apply there too.
         elif along >= 0:
-            _contract(arcs, table, counts, log, along)
+            contract(graph, along)
     return True, work
