@@ -1,10 +1,12 @@
 """Why a record is refused: the numbers that the compiled parser returns, and their words.
 
-A fault is one of these numbers. Where it concerns a field, the field's slot is added above `SLOT_SHIFT`.
+A fault is negative, so a function can return one in place of a form, a slot, an index or a count. It is one
+of the codes below, and `in_field` adds the field that it concerns.
 """
 
 from coverstream.formats.times import TIME_FORMS
 from coverstream.model.ids import MAX_ID_BYTES
+from coverstream.native.jit import inlined
 
 MAX_RECORD_BYTES = 16 * 2**20
 MAX_DEPTH = 32
@@ -14,7 +16,11 @@ MAX_RECORD_WORDS = 2**24
 A record has under 2**22 events, so this stops none whose graph's name has at most 15 bytes.
 """
 
-SLOT_SHIFT = 8
+NO_FAULT = 0
+NO_ELEMENT = -1
+"""In place of the number of the element at fault, where the record is no array or no one element is."""
+
+_CODE_BITS = 8
 
 (
     FULL,
@@ -41,7 +47,7 @@ SLOT_SHIFT = 8
     NOT_A_CHANGE,
     NO_OLD_ROW,
     TRUNCATE,
-) = range(1, 25)
+) = range(-1, -25, -1)
 """`FULL` is no refusal: the output needs more room."""
 
 WORDING = {
@@ -87,3 +93,21 @@ WORDING = {
     TRUNCATE: ("truncate", "a truncate does not list the edges that it removes; delete the rows instead"),
 }
 """Each fault's public reason, and the template of its detail."""
+
+
+@inlined
+def in_field(code: int, slot: int) -> int:
+    """The fault of having `code` in the field with this slot."""
+    return code - (slot << _CODE_BITS)
+
+
+@inlined
+def field_of(fault: int) -> int:
+    """The slot that `in_field` was given, or 0."""
+    return -fault >> _CODE_BITS
+
+
+def code_and_field(fault: int) -> tuple[int, int]:
+    """Undo `in_field`, outside compiled code."""
+    slot, code = divmod(-fault, 1 << _CODE_BITS)
+    return -code, slot

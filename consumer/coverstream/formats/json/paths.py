@@ -2,30 +2,56 @@
 
 Paths and op words share one automaton over bytes. Entering a nested object is a step on a dot, so the keys
 `"a": {"b": ...}` and `"a.b"` reach the same state. The state at the end of a path is that field's *slot*.
+
+The scan notes the value of every field that has a slot, at the same cost for a key however many there are. So
+to look up one more field, give its path a slot with `Paths._slot`, and hand that number to compiled code.
 """
 
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverstream.errors import InputError
 from coverstream.formats.json.faults import MAX_DEPTH
 from coverstream.formats.mapping import Mapping
-from coverstream.model.ids import MAX_ID_BYTES
+from coverstream.model.ids import MAX_ID_BYTES, byte_at
+from coverstream.native.arrays import Bytes
+from coverstream.native.jit import inlined
 
-DEAD, UNUSED, ROOT, OP_ROOT = range(4)
-"""States: of all other text; of a field that is not read; of an event's own object; before an op word."""
+Automaton = NDArray[np.uint32]
+"""The state after state s and byte b is at 256 * s + b."""
+
+DEAD = 0
+"""The state of text that can no longer become a path or an op word. Every byte leads from it to itself."""
+UNUSED = 1
+"""The slot of a role that is not read. No text leads to it, so its field is always absent."""
+ROOT = 2
+"""The slot of the scanned object itself, and the state in which paths start."""
+OP_ROOT = 3
+"""The state in which op words start."""
 
 MEANING = 0xFF
-"""UTF-8 has no such byte, so this column holds what ends at a state: its slot, an op, or 0."""
+"""UTF-8 has no such byte, so a step on it is free to give what ends at a state: its slot, an op, or 0."""
 
-INSERT, DELETE, UPDATE, CLEAR = range(1, 5)
+UNKNOWN, INSERT, DELETE, UPDATE, CLEAR = range(5)
+"""The ops. Only Debezium has the last two."""
 
-GRAPH, U, V, OP, TIME, CHANGE_TIME, ENVELOPE = range(7)
-ROW = 7
-"""A row lists the slots of one event. Debezium has four: before and after, bare and then under `payload`."""
+ROLE_COUNT = 7
+GRAPH, U, V, OP, TIME, CHANGE_TIME, PAYLOAD = range(ROLE_COUNT)
+"""The *roles* that a field can play for an event. The first three are its ids, in the order of `Events`.
 
-_PARTS = ("graph", "u", "v", "op", "time")
+The last two are Debezium's: the time of the change, and the object that wraps a change beside its schema.
+"""
+
+PLAIN = 0
+BEFORE, AFTER, WRAPPED_BEFORE, WRAPPED_AFTER = range(4)
+"""An *image* is a field for each role, and so can give one event. Most mappings have just the `PLAIN` one.
+
+Debezium has four: the database's row before and after the change, each bare or wrapped in `payload`.
+"""
+
+_MAPPED_ROLES = ("graph", "u", "v", "op", "time")
 _CHANGES = {"c": INSERT, "r": INSERT, "u": UPDATE, "d": DELETE, "t": CLEAR}
 
 
@@ -34,6 +60,7 @@ class Paths:
 
     def __init__(self, mapping: Mapping) -> None:
         self._steps: list[dict[int, int]] = [{} for _ in range(OP_ROOT + 1)]
+        """For each state, the state after each byte that does not lead to `DEAD`."""
         self.names: dict[int, str] = {}
         """The path of each slot."""
         self.ops = _ops(mapping)
@@ -41,25 +68,30 @@ class Paths:
             self._add_word(word, op)
         paths = _paths(mapping)
         if mapping.debezium:
-            rows = [
-                self._change(paths, top, side) for top in ("", "payload.") for side in ("before", "after")
+            images = [
+                self._change_image(paths, wrapper, side)
+                for wrapper in ("", "payload.")
+                for side in ("before", "after")
             ]
         else:
-            rows = [[*map(self._slot, paths), UNUSED, UNUSED]]
-        self.rows = np.array(rows, np.int64).ravel()
-        self.table = np.zeros(256 * len(self._steps), np.uint32)
-        """The state after state s and byte b is at 256 * s + b."""
+            images = [[*map(self._slot, paths), UNUSED, UNUSED]]
+        self.slots = np.array(images, np.int64).ravel()
+        """The slot of each role of each image, at `ROLE_COUNT * image + role`."""
+        self.states = len(self._steps)
+        self.automaton: Automaton = np.zeros(256 * self.states, np.uint32)
         for state, steps in enumerate(self._steps):
             for byte, target in steps.items():
-                self.table[256 * state + byte] = target
+                self.automaton[256 * state + byte] = target
 
-    def _change(self, paths: list[str], top: str, side: str) -> list[int]:
-        row = [path and f"{top}{side}.{path}" for path in paths]
-        row[OP] = top + "op"
-        return [*map(self._slot, (*row, paths[TIME] and top + "ts_ms", top[:-1]))]
+    def _change_image(self, paths: list[str], wrapper: str, side: str) -> list[int]:
+        """The slots of one of Debezium's images, by role."""
+        in_row = [f"{wrapper}{side}.{path}" if path else "" for path in paths]
+        in_row[OP] = wrapper + "op"
+        change_time = wrapper + "ts_ms" if paths[TIME] else ""
+        return [*map(self._slot, (*in_row, change_time, wrapper.removesuffix(".")))]
 
     def _slot(self, path: str) -> int:
-        """Watch a path, and its parents too, as a repeated parent is just as ambiguous."""
+        """The slot of a path. Its parents get slots too, as a repeated parent is just as ambiguous."""
         if not path:
             return UNUSED
         parent, _, key = path.rpartition(".")
@@ -69,6 +101,7 @@ class Paths:
         return slot
 
     def _add_word(self, word: str, op: int) -> None:
+        """Make a word lead to its op in any letter case: a capital leads where its small letter does."""
         state = OP_ROOT
         for letter in word:
             after = self._extend(state, letter.encode())
@@ -79,11 +112,26 @@ class Paths:
         self._steps[state][MEANING] = op
 
     def _extend(self, state: int, text: bytes) -> int:
+        """The state after `text`, adding the states that are missing on the way."""
         for byte in text:
             state = self._steps[state].setdefault(byte, len(self._steps))
             if state == len(self._steps):
                 self._steps.append({})
         return state
+
+
+@inlined
+def step(automaton: Automaton, state: int, byte: int) -> int:
+    return np.int64(automaton[np.uint64(256 * state + byte)])  # type: ignore[return-value]
+
+
+@inlined
+def meaning(automaton: Automaton, state: int, data: Bytes, start: int, end: int) -> int:
+    """The slot or op that `data[start:end]` leads to from `state`; otherwise `DEAD`, which is `UNKNOWN`."""
+    while start < end:
+        state = step(automaton, state, byte_at(data, start))
+        start += 1
+    return step(automaton, state, MEANING)
 
 
 def _check_text(text: str, what: str) -> None:
@@ -96,23 +144,28 @@ def _overlap(one: str, other: str) -> bool:
 
 
 def _paths(mapping: Mapping) -> list[str]:
-    """The path of each part of an event, or "" where it is not read."""
+    """The path of each role, or "" where it is not read.
+
+    A role that the mapping does not name has its own name as its path, unless another role has taken that.
+    """
     if mapping.graph_from_key and mapping.graph is not None:
         raise InputError("the graph cannot come from both a field and the record's key; choose one")
     unread = {"graph": mapping.graph_from_key, "op": mapping.debezium, "time": not mapping.timed}
-    parts = [part for part in _PARTS if not unread.get(part)]
-    paths = {"u": "u", "v": "v"} | {p: path for p in parts if (path := getattr(mapping, p)) is not None}
-    for part, path in paths.items():
-        _check_text(path, f"the field for {part}")
+    roles = [role for role in _MAPPED_ROLES if not unread.get(role)]
+    paths = {"u": "u", "v": "v"} | {
+        role: path for role in roles if (path := getattr(mapping, role)) is not None
+    }
+    for role, path in paths.items():
+        _check_text(path, f"the field for {role}")
         if "" in path.split(".") or path.count(".") >= MAX_DEPTH:
             raise InputError(
-                f"the field for {part} must be 1 to {MAX_DEPTH} names between dots, not {path!r}"
+                f"the field for {role} must be 1 to {MAX_DEPTH} names between dots, not {path!r}"
             )
     for one, other in combinations(paths, 2):
         if _overlap(paths[one], paths[other]):
             raise InputError(f"{one} ({paths[one]!r}) and {other} ({paths[other]!r}) need separate fields")
-    usual = {part: part for part in parts if not any(_overlap(part, path) for path in paths.values())}
-    return [(usual | paths).get(part, "") for part in _PARTS]
+    usual = {role: role for role in roles if not any(_overlap(role, path) for path in paths.values())}
+    return [(usual | paths).get(role, "") for role in _MAPPED_ROLES]
 
 
 def _ops(mapping: Mapping) -> dict[str, int]:

@@ -1,0 +1,87 @@
+"""The arrays that events are written to. Compiled code fills them, and Python makes them larger."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverstream.formats.json.buffer import load, store
+from coverstream.formats.json.faults import FULL, MAX_RECORD_WORDS, NO_FAULT, TOO_MANY_EVENTS
+from coverstream.formats.json.paths import GRAPH
+from coverstream.model.events import EVENT_WORDS
+from coverstream.native.arrays import Ints, Words
+from coverstream.native.jit import inlined
+
+_Item = TypeVar("_Item", bound=np.generic)
+
+
+class Output(NamedTuple):
+    """The arrays of an `Events` that is being filled."""
+
+    words: Words
+    """Packed ids, back to back."""
+    starts: Ints
+    """Where each event's graph, u and v start in `words`. Each id ends where the next starts."""
+    deltas: NDArray[np.int8]
+    """+1 or -1 for each event. Its length is the most events that fit."""
+    times: NDArray[np.float64]
+    """Unix seconds or NaN for each event."""
+
+
+@inlined
+def id_start(starts: Ints, event: int, role: int) -> int:
+    """Where an event's `GRAPH`, `U` or `V` starts. For the next event's graph, that is the words in use."""
+    return load(starts, 3 * event + role)
+
+
+@inlined
+def set_id_end(starts: Ints, event: int, role: int, end: int) -> None:
+    store(starts, 3 * event + role + 1, end)
+
+
+@inlined
+def check_room(out: Output, event: int, word_limit: int) -> int:
+    """`NO_FAULT` if any event fits as number `event`, and its record has not gone past `word_limit`.
+
+    The limit comes first, so that a record's verdict does not depend on how large `out` happens to be.
+    """
+    used = id_start(out.starts, event, GRAPH)
+    if used > word_limit:
+        return TOO_MANY_EVENTS
+    if event == len(out.deltas) or used + EVENT_WORDS > len(out.words):
+        return FULL
+    return NO_FAULT
+
+
+def new_output(events: int, words: int) -> Output:
+    starts = np.empty(3 * events + 1, np.int64)
+    starts[0] = 0
+    return Output(
+        np.empty(words + EVENT_WORDS, np.int64), starts, np.empty(events, np.int8), np.empty(events)
+    )
+
+
+def filled(out: Output, total: int) -> Output:
+    """Views of the first `total` events."""
+    starts = out.starts[: 3 * total + 1]
+    return Output(out.words[: starts[-1]], starts, out.deltas[:total], out.times[:total])
+
+
+def grown(out: Output, total: int, fitted: int) -> Output:
+    """`out` with its `total` events, and more of the room that ran out `fitted` events into the next record.
+
+    It grows fast, as that record must be read again.
+    """
+    kept = filled(out, total)
+    if total + fitted < len(out.deltas):
+        enough = 2 * len(kept.words) + MAX_RECORD_WORDS + 2 * EVENT_WORDS
+        return out._replace(words=_extended(kept.words, min(3 * len(out.words), enough)))
+    room = 3 * len(out.deltas)
+    starts = _extended(kept.starts, 3 * room + 1)
+    return Output(out.words, starts, _extended(kept.deltas, room), _extended(kept.times, room))
+
+
+def _extended(array: NDArray[_Item], size: int) -> NDArray[_Item]:
+    longer = np.empty(size, array.dtype)
+    longer[: len(array)] = array
+    return longer
