@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
-from functools import partial
 from math import nan
 
 from coverstream import warmup
@@ -34,8 +33,12 @@ _PAUSE, _WATCHING_PAUSE = 0.4, 2.0
 
 
 def run(args: argparse.Namespace, settings: Settings) -> None:
-    engines = partial(warmup.forms, "pdpsa"), partial(warmup.forms, "grid")
-    warmup.side_by_side(warmup.parser, *engines, partial(warmup.solver, "cover"))
+    # The incident never overflows into the grid, and the solver's rules settle it without a search.
+    with warmup.only("parser", "tables", "pdpsa", "cover rules"):
+        _show(args, settings)
+
+
+def _show(args: argparse.Namespace, settings: Settings) -> None:
     http = {name: value for name, value in settings if name.startswith("http_")}
     if "http_port" not in settings.model_fields_set:
         http["http_port"] = 0

@@ -1,0 +1,142 @@
+"""What there is to compile. A job calls some entries on a tiny input, with the types that real input has.
+
+To cover a new entry, make a job reach it, or add a line to `JOBS`. A test fails for an entry that none reaches.
+"""
+
+import tempfile
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from coverstream.engines.shard import Shard
+from coverstream.engines.spec import Spec, new_tally
+from coverstream.formats.json.records import RecordParser
+from coverstream.formats.mapping import Mapping
+from coverstream.kernels import answer, summaries
+from coverstream.kernels.kernel import Kernel
+from coverstream.model.events import Events
+from coverstream.model.options import EngineName
+from coverstream.native.arrays import Words
+from coverstream.result import Problem
+from coverstream.sketches.rows import from_ends
+from coverstream.solvers.search import Budget
+
+_FILES = ("u,v,time\n1,2,3\n", '{"u": 1, "v": 2}\n', '[{"u": 1, "v": 2}]')
+
+
+def _parser() -> None:
+    RecordParser(Mapping()).parse([b'{"u": 1, "v": 2}'])
+
+
+def _tables() -> None:
+    """What all engines share: a graph as bytes, and as a table that grows."""
+    shard = Shard(Spec(1, engine="exact"), None, new_tally())
+    for size in (2, 64, 512):
+        _feed(shard, ((i, size + i) for i in range(size)))
+        shard.engine(0, b"default").save()
+
+
+def _sketch(engine: EngineName) -> None:
+    """A sketch is decoded only if its graph may have a small cover, so this is a star."""
+    shard = Shard(Spec(1, engine=engine, max_vertices=8), None, new_tally())
+    _feed(shard, [(0, 1), (0, 2)])
+    shard.engine(0, b"default").to_sketch()
+    _feed(shard, [(0, 3)])
+
+
+def _feed(shard: Shard, edges: Iterable[tuple[int, int]]) -> None:
+    shard.add(Events.of(("default", str(u), str(v), 1, 0) for u, v in edges))
+    shard.flush()
+    shard.summary(0, b"default")
+
+
+def _rules(problem: Problem) -> None:
+    """A graph that needs no search."""
+    _solve(problem, np.array([[0, 2], [1, 3]]))
+
+
+def _search(problem: Problem) -> None:
+    """A graph that the rules alone do not settle."""
+    _solve(problem, _random_edges(40, 160))
+
+
+def _long_search(problem: Problem) -> None:
+    """A graph that also needs the local search and the fractional bound."""
+    edges = _random_edges(300, 1800)
+    _solve(problem, edges)
+    if problem == "cover":
+        # Two more vertices on an edge leave the graph as hard, and are what folding removes.
+        inner = 300 + np.arange(600).reshape(2, 300)
+        path = [edges[0, :300], *inner, edges[1, :300]]
+        _solve(problem, np.hstack([edges[:, 300:], *map(np.stack, pairwise(path))]))
+
+
+class _Steps(Budget):
+    """Ends after so many looks at it, so that how far a search gets does not depend on the machine."""
+
+    def __init__(self, steps: int) -> None:
+        super().__init__(0)
+        self._steps = steps
+
+    def remaining(self) -> float:
+        self._steps -= 1
+        return 1.0 if self._steps > 0 else 0.0
+
+
+def _random_edges(vertices: int, edges: int) -> Words:
+    return np.random.default_rng(0).integers(0, vertices, (2, edges))
+
+
+def _solve(problem: Problem, ends: Words) -> None:
+    cover, k = problem == "cover", int(ends.max()) + 1
+    us, vs = ends.reshape(2, -1, 1)
+    kernel = Kernel.of(from_ends(us, vs, np.ones(len(us), np.int64)), k, cover)
+    united = summaries.union([summaries.pack(0, 0, 0, 0, kernel)], k, cover)
+    answer.solve(united, k, cover, _Steps(40), ["0"])
+
+
+def _files() -> None:
+    # Imported here, as is the library below, because the service starts without them.
+    from coverstream.formats.files import FileOptions, read_file
+    from coverstream.formats.times import parse_time
+
+    parse_time("2024-01-01T00:00:00Z")
+    with tempfile.TemporaryDirectory() as folder:
+        for sample in _FILES:
+            Path(folder, "sample").write_text(sample)
+            for keep_times in (False, True):
+                for events in read_file(f"{folder}/sample", Mapping(), FileOptions(keep_times=keep_times)):
+                    list(events)
+
+
+def _library() -> None:
+    """Each kind of column of ids, and the merging of grids."""
+    from coverstream.library.sketch import Sketch
+
+    sketch = Sketch(1, engine="grid")
+    sketch.insert(["a", "b"], [1, 2])
+    sketch.insert(np.array(["a", "b"]), np.array(["c", "d"]))
+    sketch.insert(np.zeros(1 << 14, np.int64), np.arange(1, 1 + (1 << 14)))  # Too many for the table.
+    sketch.merge(Sketch.from_bytes(sketch.to_bytes()))
+
+
+JOBS: dict[str, Callable[[], None]] = {
+    # Workers take them in this order. The long ones come first, and neighbours share few entries, since a
+    # worker waits for an entry that another is compiling.
+    "pdpsa": partial(_sketch, "pdpsa"),
+    "parser": _parser,
+    "fvs": partial(_search, "fvs"),
+    "cover": partial(_search, "cover"),
+    "grid": partial(_sketch, "grid"),
+    "files": _files,
+    "long fvs": partial(_long_search, "fvs"),
+    "long cover": partial(_long_search, "cover"),
+    "cover rules": partial(_rules, "cover"),
+    "dpsa": partial(_sketch, "dpsa"),
+    "library": _library,
+    "tables": _tables,
+    "psa": partial(_sketch, "psa"),
+}
