@@ -2,11 +2,12 @@ PYTHON ?= python3
 PORT ?= 9092
 WORKERS ?= 4
 ARGS ?=
+COMPILED_TESTS = $(addprefix tests/,model sketches kernels engines solvers formats)
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 unexport PYTHONDONTWRITEBYTECODE
-.PHONY: help install demo test lint broker bench soak
+.PHONY: help install demo test quick bounds lint broker bench soak
 
 help: ## List these commands
 	@sed -n 's/^\([a-z]*\):.*## /\1 /p' Makefile | while read -r name text; do printf 'make %-8s %s\n' "$$name" "$$text"; done
@@ -19,6 +20,14 @@ demo: .venv/.installed ## Run the service on an embedded broker, with a generate
 
 test: .venv/.installed-dev ## Run the tests
 	.venv/bin/pytest -n $(WORKERS) --maxschedchunk 1 $(ARGS)
+
+quick: .venv/.installed-dev ## Run the tests that need no broker
+	.venv/bin/pytest -n auto -m 'not slow and not kafka' $(ARGS)
+
+# Compiled code checks no index by default, so a bad one would read or write other memory in silence.
+bounds: .venv/.installed-dev ## Run the tests of compiled code with numba's bounds checks on
+	NUMBA_BOUNDSCHECK=1 .venv/bin/coverstream compile
+	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest -n auto -m 'not slow and not kafka' $(COMPILED_TESTS) $(ARGS)
 
 lint: .venv/.installed-dev ## Run the linter, the format check and the type checker
 	.venv/bin/ruff check

@@ -9,18 +9,16 @@ import pytest
 # Runs command lines in one process, and reports each compiled loop's signatures after each of them. This sees
 # a gap even when the cache on disk already fills it.
 OBSERVER = """
-import gc, json, os, sys
+import json, os, sys
 from coverstream import cli
 from coverstream.native import jit
 
 def signatures():
-    loops = (f for f in gc.get_objects() if type(f) is jit._Dispatcher and isinstance(f._cache, jit._Cache))
-    return {f"{f.__module__}.{f.__name__}": list(map(str, f.signatures)) for f in loops}
+    return {f"{f.__module__}.{f.__name__}": list(map(str, f.signatures)) for f in jit.ENTRIES}
 
 reports = []
 for line in json.loads(sys.argv[1]):
     assert cli.execute(line) == 0, line
-    gc.unfreeze()
     reports.append(signatures())
 print(json.dumps(reports), flush=True)
 os._exit(0)

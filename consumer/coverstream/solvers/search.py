@@ -100,7 +100,7 @@ def _dtype(kind: type, width: type) -> np.dtype[np.void]:
 def new_records(kind: type[R], count: int, width: type = np.int64, *, zeroed: bool = True) -> Records[R]:
     """An array of records whose fields are all of one width."""
     allocate = np.zeros if zeroed else np.empty
-    return cast(Records[R], allocate(count, _dtype(kind, width)))
+    return cast(Records[R], allocate(count, _dtype(cast(type, kind), width)))
 
 
 def new_record(kind: type[R], width: type = np.int64) -> R:

@@ -1,6 +1,7 @@
 """What there is to compile. A job calls some entries on a tiny input, with the types that real input has.
 
-To cover a new entry, make a job reach it, or add a line to `JOBS`. A test fails for an entry that none reaches.
+To cover a new entry, make a job reach it, or add a line to `JOBS`. A test fails for an entry that none
+reaches.
 """
 
 import tempfile
@@ -15,6 +16,7 @@ from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Spec, new_tally
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
+from coverstream.formats.times import parse_time
 from coverstream.kernels import answer, summaries
 from coverstream.kernels.kernel import Kernel
 from coverstream.model.events import Events
@@ -98,12 +100,18 @@ def _solve(problem: Problem, ends: Words) -> None:
     answer.solve(united, k, cover, _Steps(40), ["0"])
 
 
+def _times() -> None:
+    parse_time("2024-01-01T00:00:00Z")
+
+
+def _names() -> None:
+    Events.of([("default", "a", "b", 1, 0)]).texts(1)
+
+
 def _files() -> None:
     # Imported here, as is the library below, because the service starts without them.
     from coverstream.formats.files import FileOptions, read_file
-    from coverstream.formats.times import parse_time
 
-    parse_time("2024-01-01T00:00:00Z")
     with tempfile.TemporaryDirectory() as folder:
         for sample in _FILES:
             Path(folder, "sample").write_text(sample)
@@ -139,4 +147,6 @@ JOBS: dict[str, Callable[[], None]] = {
     "library": _library,
     "tables": _tables,
     "psa": partial(_sketch, "psa"),
+    "times": _times,
+    "names": _names,
 }

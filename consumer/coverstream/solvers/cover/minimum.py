@@ -117,7 +117,7 @@ class _Component:
         return min(self.size, limit + 1)
 
     def _heuristics(self, limit: int, budget: Budget) -> Iterator[None]:
-        """Each step spends half a slice on a better cover, and after the first look half on a better bound."""
+        """A step spends half a slice on a better cover and, after the first look, half on the bound."""
         n, fractional = len(self.vertices), None
         walk = local_search.prepare(n, self.edges, budget)
         for turn, work in enumerate(budget.slices()):

@@ -160,7 +160,10 @@ def _take_crown(n: int, graph: _Graph, matching: _Matching) -> None:
     for v in range(n):
         right_of[v] = matching.left_of[v] = -1
     spent = 0
-    while steps := _augment(n, graph, matching):
+    while True:
+        steps = _augment(n, graph, matching)
+        if not steps:
+            break
         spent += steps
         size = 0
         for v in range(n):

@@ -4,9 +4,9 @@ A forest has fewer edges than vertices. So a solution must bring the *excess*, e
 0. Taking a vertex of degree d lowers it by at most d - 1, the vertex's *gain*, so it takes at least as many
 vertices as it takes of the largest gains (Iwata and Kobayashi, IPEC 2019).
 
-To sharpen this, the free vertices are put in disjoint *groups*: cliques, then pairs of neighbours, then single
-vertices. All but two of a clique must be taken, however little they gain, or all but one if its edges are
-double. And an edge inside a group is removed only once, so each further member gains less.
+To sharpen this, the free vertices are put in disjoint *groups*: cliques, then pairs of neighbours, then
+single vertices. All but two of a clique must be taken, however little they gain, or all but one if its edges
+are double. And an edge inside a group is removed only once, so each further member gains less.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,8 @@ from coverstream.solvers.fvs.multigraph import Multigraph, Vertex
 from coverstream.solvers.graph import sort_by
 from coverstream.solvers.search import Records
 
-# The values of `Vertex.grouping`. A kept vertex is never taken, so it stays untried, and cliques may share it.
+# The values of `Vertex.grouping`. A kept vertex is never taken, so it stays untried, and cliques may share
+# it.
 _UNTRIED, _IN_NO_CLIQUE, _GROUPED = range(3)
 _MOST_STEPS = 2_000_000  # After these, no more cliques are sought. That only leaves the bound weaker.
 

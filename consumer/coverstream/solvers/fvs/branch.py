@@ -15,8 +15,8 @@ the current path, and a frame's *stage* says what that node does when it is next
 
 A node's graph is a range of `Search.edges`. Its children only reorder that range, so it needs no copy.
 
-A component that is split off is solved to the end in a *scope* of its own, with its own best solution, so that
-the costs of components add up and do not multiply. It has at most half the edges, so scopes nest only
+A component that is split off is solved to the end in a *scope* of its own, with its own best solution, so
+that the costs of components add up and do not multiply. It has at most half the edges, so scopes nest only
 logarithmically deep.
 """
 

@@ -1,8 +1,8 @@
 """Simulated annealing for large forests. The vertices outside the forest are a solution.
 
-A move *plants* a vertex in the forest, and *fells* a random vertex of each cycle that this closes. A move that
-closes at most one cycle loses nothing and is always made. A worse one is made less often the colder it is.
-Its random numbers come from a fixed seed.
+A move *plants* a vertex in the forest, and *fells* a random vertex of each cycle that this closes. A move
+that closes at most one cycle loses nothing and is always made. A worse one is made less often the colder it
+is. Its random numbers come from a fixed seed.
 """
 
 import math
@@ -112,7 +112,7 @@ def _plant(walk: Walk, v: int) -> None:
 
 @compiled
 def improve(walk: Walk, to_beat: int, work: int) -> int:
-    """Search on for a solution smaller than `to_beat`. Writes any to `walk.best`, and returns the best size."""
+    """Search on for a solution under `to_beat`. Writes any to `walk.best`, and returns the best size."""
     outside, random, progress = walk.outside, walk.random, walk.progress
     thread = unlock(work)
     progress.work = work
