@@ -15,7 +15,7 @@ LAYERS = {
         {"model"},
         {"support", "solvers"},
         {"sketches", "formats"},
-        {"kernels"},
+        {"kernels", "ranking"},
         {"engines"},
         {"library", "config"},
         {"__init__"},

@@ -20,6 +20,48 @@ class Window(msgspec.Struct, frozen=True, gc=False):
     end: int | float
 
 
+class Share(msgspec.Struct, frozen=True, gc=False):
+    id: str
+    share: float
+    """The part of the total that this vertex touches, and no earlier one in its list does."""
+
+
+class Coverage(msgspec.Struct, frozen=True, gc=False):
+    """Vertices that together touch the most edges or events, each chosen to add the most."""
+
+    total: int
+    margin: float
+    """With probability 99.9%, every running sum of shares is within this of the truth. At 0, all is exact."""
+    vertices: list[Share]
+
+
+class Suspect(msgspec.Struct, frozen=True, gc=False):
+    id: str
+    end: Literal["u", "v"]
+    share: float
+    """Its part of the failed events."""
+    baseline: float
+    """Its part of the others."""
+
+
+class Contrast(msgspec.Struct, frozen=True, gc=False):
+    """Vertices that fail more than the rest do, the most significant first."""
+
+    total: int
+    """The events that did not fail."""
+    margin: float
+    vertices: list[Suspect]
+
+
+class Ranking(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    """Who explains how much. docs/ranking.md describes the lists."""
+
+    edges: Coverage
+    events: Coverage | None
+    contrast: Contrast | None = None
+    offsets: dict[str, int]
+
+
 class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     """A `yes` or a `no` is never a guess. docs/results.md describes every field."""
 
@@ -40,6 +82,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=F
     sketch_bytes: int
     offsets: dict[str, int]
     window: Window | None = None
+    # With a plain default, `None` would be left out of the JSON. Readers are promised a null.
+    ranking: Ranking | None = msgspec.field(default_factory=lambda: None)
 
     def to_json(self) -> bytes:
         return _ENCODER.encode(self)

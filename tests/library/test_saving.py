@@ -19,6 +19,7 @@ KINDS = {
     "fvs": {"problem": "fvs", "engine": "dpsa"},
     "window": {"window": 10},
 }
+VERSION = 2
 LEAVES = 7000
 STORM = np.arange(LEAVES, 3 * LEAVES).reshape(2, -1)
 
@@ -36,14 +37,21 @@ def build(kind):
     return sketch
 
 
-def fixture(kind):
-    return FIXTURES / f"sketch-v1-{kind}.bin"
+def with_outcomes():
+    """Too many pairs of either outcome to count, so that both are drawn."""
+    sketch, clients = Sketch(2, seed=7), np.arange(10, 10_010)
+    sketch.insert(clients, clients % 4, failed=(clients % 4 == 0) | (clients % 3 == 0))
+    return sketch
+
+
+def fixture(kind, version=VERSION):
+    return FIXTURES / f"sketch-v{version}-{kind}.bin"
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("committed", [True, False])
-def test_a_saved_sketch_goes_on_from_where_it_was(kind, committed):
-    sketch = Sketch.load(fixture(kind)) if committed else Sketch.from_bytes(build(kind).to_bytes())
+@pytest.mark.parametrize("version", [1, 2, None])
+def test_a_saved_sketch_goes_on_from_where_it_was(kind, version):
+    sketch = Sketch.load(fixture(kind, version)) if version else Sketch.from_bytes(build(kind).to_bytes())
     (saved,) = (engine.save() for pane, engine in sketch._engines.items() if pane != 1)
     assert saved.sketched == (kind != "exact")
     if kind == "overflow":
@@ -61,6 +69,42 @@ def test_a_saved_sketch_goes_on_from_where_it_was(kind, committed):
     assert sketch.result().solution == ([[loop, loop]] if kind == "matching" else [loop])
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_saved_ranking_goes_on_from_where_it_was(kind):
+    assert Sketch.load(fixture(kind)).result().ranking == build(kind).result().ranking
+
+
+def test_saved_outcomes_go_on_from_where_they_were():
+    saved, built = Sketch.load(fixture("outcomes")), with_outcomes()
+    for sketch in (saved, built):
+        sketch.insert(range(10, 5000), [1] * 4990, failed=True)
+    assert saved.result() == built.result()
+    assert [entry.id for entry in saved.result().ranking.contrast.vertices] == ["0", "1"]
+
+
+@pytest.mark.parametrize("kind", ["pdpsa", "dpsa", "grid", "exact"])
+def test_a_sketch_of_format_1_has_its_ranking_once_it_shows_its_whole_graph(kind):
+    sketch = Sketch.load(fixture(kind, 1))
+    sketch.insert("hub", "new")
+    ranking = sketch.result().ranking
+    if kind == "pdpsa":  # A forced vertex hides its edges.
+        assert ranking is None
+        sketch.delete(["hub"] * 29, range(29))
+        assert sketch.result().ranking.edges.total == 3
+    else:
+        assert ranking.edges.total == 32
+
+
+@pytest.mark.parametrize("kind", ["psa", "window"])
+def test_a_kernel_of_format_1_gives_no_partial_ranking(kind):
+    sketch = Sketch.load(fixture(kind, 1))
+    sketch.insert("a", "b", time=3)
+    assert sketch.result().ranking is None
+    if kind == "window":
+        sketch.insert("a", "c", time=12)
+        assert sketch.result().ranking.edges.total == 2
+
+
 def test_every_cut_and_every_changed_byte_is_refused():
     data = build("pdpsa").to_bytes()
     for at in range(len(data)):
@@ -73,8 +117,8 @@ def test_every_cut_and_every_changed_byte_is_refused():
 
 
 def test_a_newer_version_is_named():
-    with pytest.raises(StateError, match=r"version 2 .* later coverstream"):
-        Sketch.from_bytes(b"CVSK\2" + Sketch().to_bytes()[5:])
+    with pytest.raises(StateError, match=r"version 3 .* later coverstream"):
+        Sketch.from_bytes(b"CVSK\3" + Sketch().to_bytes()[5:])
 
 
 def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
@@ -106,3 +150,5 @@ if __name__ == "__main__":
     for kind in KINDS:
         if not fixture(kind).exists():
             build(kind).save(fixture(kind))
+    if not fixture("outcomes").exists():
+        with_outcomes().save(fixture("outcomes"))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
 from coverstream.cli.printing import print_result
 from coverstream.cli.reading import read_events
@@ -19,7 +20,7 @@ from coverstream.kernels.summaries import Counters
 from coverstream.library.question import Question, Solution
 from coverstream.model.events import DEFAULT_GRAPH, Events
 from coverstream.model.windows import Panes, milliseconds
-from coverstream.result import Result
+from coverstream.result import Ranking, Result
 from coverstream.support import memory
 
 _SEED = 0x2545F4914F6CDD1D  # Any fixed number does: the same file then gives the same output.
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
 class _Graph:
     summaries: dict[int, bytes] = dataclasses.field(default_factory=dict)
     """By pane."""
-    known: tuple[Answer, Counters] | None = None
+    known: tuple[Answer, Counters, Ranking | None] | None = None
     """`None` if the graph has changed since it was solved."""
     solution: Solution = ()
 
@@ -63,8 +64,12 @@ class _Graphs:
 
     def __init__(self, settings: Settings) -> None:
         s = self._settings = settings
-        self._question = Question.of(s.k, s.problem, s.engine, s.max_vertices, _SEED, s.window, s.hop)
-        self.shard = Shard(self._question.spec(), self._question.panes, new_tally())
+        self._question = Question.of(
+            s.k, s.problem, s.engine, s.max_vertices, _SEED, s.window, s.hop, s.ranking
+        )
+        self.shard = Shard(
+            self._question.spec(directed=s.failed is not None), self._question.panes, new_tally()
+        )
         self.events = self.late = self.future = 0
         self._graphs: dict[bytes, _Graph] = {}
 
@@ -89,9 +94,12 @@ class _Graphs:
         graphs = self._graphs or {DEFAULT_GRAPH.encode(): _Graph()}
         for number, name in enumerate(sorted(graphs), 1):
             graph = graphs[name]
-            found, counters = graph.known = graph.known or self._solve(name, graph)
+            found, counters, ranking = graph.known = graph.known or self._solve(name, graph)
+            ranking = ranking and replace(ranking, offsets={"0": self.events})
             graph.solution = graph.solution if found.solution is None else found.solution
-            yield self._question.result(name.decode(), found, counters, self.events, self.shard.clock)
+            yield self._question.result(
+                name.decode(), found, counters, ranking, self.events, self.shard.clock
+            )
             if not number % _GRAPHS_PER_CHECK:
                 memory.check()
 
@@ -116,11 +124,13 @@ class _Graphs:
                     graph.summaries[pane] = self.shard.summary(pane, name)
         self._check_limits()
 
-    def _solve(self, name: bytes, graph: _Graph) -> tuple[Answer, Counters]:
-        time_limit = self._settings.time_limit
-        if self._question.problem == "matching" and self._graphs:
-            return self._question.ask([self.shard.engine(0, name)], time_limit, graph.solution)
-        return self._question.ask_summaries(list(graph.summaries.values()), time_limit, graph.solution)
+    def _solve(self, name: bytes, graph: _Graph) -> tuple[Answer, Counters, Ranking | None]:
+        question, time_limit = self._question, self._settings.time_limit
+        if question.problem == "matching" and self._graphs:
+            return *question.ask([self.shard.engine(0, name)], time_limit, graph.solution), None
+        found, counters = question.ask_summaries(list(graph.summaries.values()), time_limit, graph.solution)
+        samples = (self.shard.sample(pane, name) for pane in graph.summaries)
+        return found, counters, question.rank(samples, found, self.events, self.shard.spec.directed)
 
     def _check_limits(self) -> None:
         if max(len(self.shard), len(self._graphs)) > self._settings.max_graphs:

@@ -69,6 +69,14 @@ class Settings(BaseSettings):
         "How long the search for one answer may take.",
         takes=DURATION,
     )
+    ranking: int = setting(
+        options.DEFAULT_RANKING,
+        Group.QUESTION,
+        "The most vertices in each list of a cover's ranking. 0 turns it off, with its cost.",
+        takes="N",
+        ge=0,
+        le=options.MAX_RANKING,
+    )
 
     window: Seconds | None = setting(
         None,
@@ -153,6 +161,20 @@ class Settings(BaseSettings):
         takes="WORD,...",
         unset="delete",
         for_files="The ops that delete, in place of delete, remove, -, down and -1.",
+    )
+    where: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "Skip the events that do not meet this condition, such as \"status >= 500 and region != 'test'\".",
+        takes="CONDITION",
+        unset="none",
+    )
+    failed: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "Only the events that meet this condition are edges. The ranking contrasts them with the others.",
+        takes="CONDITION",
+        unset="none",
     )
 
     graph_from_key: bool = setting(False, Group.RECORDS, "Take the graph's name from the record's key.")
@@ -263,6 +285,7 @@ class Settings(BaseSettings):
     metric_graphs: int = setting(
         20, Group.HTTP, "How many graphs get metrics of their own.", takes="N", ge=0, le=10_000
     )
+    metric_ids: bool = setting(False, Group.HTTP, "Name the ranked vertices in the labels of metrics.")
     stall_timeout: Seconds = setting(
         120,
         Group.HTTP,
@@ -359,6 +382,10 @@ class Settings(BaseSettings):
             delete_words=self.delete_words,
             graph_from_key=self.graph_from_key,
             timed=windowed,
-            refuse_deletes=options.why_no_deletes(self.problem, self.chosen_engine, windowed),
+            refuse_deletes=options.why_no_deletes(
+                self.problem, self.chosen_engine, windowed, self.failed is not None
+            ),
             debezium=self.debezium,
+            where=self.where,
+            failed=self.failed,
         )

@@ -9,9 +9,11 @@ import numpy as np
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels.kernel import Kernel, State
 from coverstream.native.arrays import Words
+from coverstream.ranking.graph_sampler import SavedSampler
+from coverstream.ranking.sample import of_unknown_graph
 from coverstream.sketches.edge_table import Table
+from coverstream.sketches.matrix import Matrix
 from coverstream.sketches.rows import COUNT
-from coverstream.support import memory
 
 
 class Reading(NamedTuple):
@@ -24,23 +26,6 @@ class Reading(NamedTuple):
     """Whether `edges` is the entire graph, each edge once with its count."""
 
 
-class Matrix(msgspec.Struct, array_like=True, gc=False):
-    """A stored matrix of little-endian words."""
-
-    columns: int
-    data: bytes
-
-    @classmethod
-    def of(cls, matrix: Words) -> "Matrix":
-        return cls(matrix.shape[1], matrix.tobytes())
-
-    def load(self) -> Words:
-        stored = np.frombuffer(self.data, np.int64).reshape(-1, self.columns)
-        matrix = memory.zeros(*stored.shape)
-        matrix[:] = stored
-        return matrix
-
-
 class Saved(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """A stored engine. With one matrix and `sketched` false, that is the table's edges."""
 
@@ -50,6 +35,8 @@ class Saved(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     sketched: bool
     matrices: list[Matrix]
     overflow: "Saved | None" = None
+    sampler: SavedSampler | None = None
+    """Never there in format 1."""
 
 
 class GraphSketch(Protocol):
@@ -104,11 +91,20 @@ class Engine:
     def nbytes(self) -> int:
         return self.form.cells.nbytes if isinstance(self.form, Table) else self.form.nbytes
 
+    @property
+    def sampler_bytes(self) -> int:
+        """The memory that the ranking takes beside `nbytes`."""
+        return 0
+
     def update(self, edges: Words, net: int) -> None:
         """Apply rows of edges, whose counts add up to `net`."""
         self.events += len(edges)
         self.edges += net
         self._apply(edges)
+
+    def update_baseline(self, events: Words) -> None:
+        """Take rows of events that succeeded. They are no edges."""
+        self.events += len(events)
 
     def merge(self, other: "Engine") -> None:
         """Add the events of an engine with the same spec, whose sketch is one that adds up."""
@@ -144,6 +140,10 @@ class Engine:
         reading = self.read()
         return Kernel.of(reading.edges, self.spec.k, self.spec.cover, reading.state)
 
+    def sample(self, with_baseline: bool) -> bytes:
+        """What `ranking.rank` takes. Call it after `read`, which may drop stray deletes."""
+        return of_unknown_graph(self.events, self.edges)
+
     def to_sketch(self) -> GraphSketch:
         """Leave the table for the sketch, if that has not happened yet."""
         if isinstance(self.form, Table):
@@ -172,15 +172,20 @@ class Engine:
 
     def _apply(self, edges: Words) -> None:
         if isinstance(self.form, Table):
-            done, strays = self.form.update(edges, self.spec.seed, self.spec.keep_strays, self.limit)
-            if strays:
-                self._count_strays(strays)
+            done = self._fill_table(self.form, edges, self.limit)
             if done == len(edges):
                 return
             edges = edges[done:]
         before = self.tally.item(Counted.STRAY_DELETES)
         self.to_sketch().update(edges)
         self._claim_strays(before)
+
+    def _fill_table(self, table: Table, edges: Words, limit: int) -> int:
+        """Apply rows until the table holds `limit` edges, and return how many were applied."""
+        done, strays = table.update(edges, self.spec.seed, self.spec.keep_strays, limit)
+        if strays:
+            self._count_strays(strays)
+        return done
 
     def _count_strays(self, strays: int) -> None:
         self.tally[Counted.STRAY_DELETES] += strays

@@ -11,7 +11,7 @@ from coverstream.native.arrays import Words
 from coverstream.sketches import colour_pairs
 from coverstream.sketches.colour_pairs import IDS
 from coverstream.sketches.edge_table import edges_within
-from coverstream.sketches.rows import KEY, from_ends, id_width, join, no_edges, widen
+from coverstream.sketches.rows import KEY, add_cells, from_ends, id_width, join, no_edges, widen
 from coverstream.support import memory
 
 
@@ -49,7 +49,7 @@ class Grid:
     def merge(self, other: "Grid") -> None:
         """Add a grid with the same k and seed."""
         width = self._widen(other._widen(1))
-        colour_pairs.merge(self._cells, widen(other._cells, width, first=IDS))
+        add_cells(self._cells, widen(other._cells, width, first=IDS), IDS)
 
     def read(self) -> Reading:
         k = self._spec.k

@@ -10,7 +10,7 @@ from coverstream.model.ids import to_utf8
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
 from coverstream.sketches.arithmetic import mix, unsigned
-from coverstream.sketches.rows import COUNT, HASH, KEY
+from coverstream.sketches.rows import COUNT, KEY, SWAPPED
 
 # A group is the events of one graph in one pane. These are the columns of the table of groups.
 _FIRST = 0  # Its first event, which has the graph's name.
@@ -108,7 +108,6 @@ def _group(words: Words, starts: Words, deltas: NDArray[np.int8], panes: Words) 
 def _write_row(rows: Words, at: int, width: int, count: int, words: Words, starts: Words, i: int) -> None:
     """Pad event i's ids into one row, in the order that `order_ends` gives. No branch depends on an id."""
     u, v, end = starts[unsigned(3 * i + 1)], starts[unsigned(3 * i + 2)], starts[unsigned(3 * i + 3)]
-    rows[unsigned(at + COUNT)], rows[unsigned(at + HASH)] = count, 0
     decided = swap = 0
     for j in range(width):
         a = words[unsigned(min(u + j, v))] & -int(u + j < v)
@@ -116,3 +115,4 @@ def _write_row(rows: Words, at: int, width: int, count: int, words: Words, start
         swap, decided = swap | (-int(a > b) & ~decided), decided | -int(a != b)
         rows[unsigned(at + KEY + j)] = a ^ ((a ^ b) & swap)
         rows[unsigned(at + KEY + width + j)] = b ^ ((a ^ b) & swap)
+    rows[unsigned(at + COUNT)], rows[unsigned(at + SWAPPED)] = count, swap & 1

@@ -12,7 +12,7 @@ from coverstream.engines.engine import Engine, Saved
 from coverstream.engines.grouping import by_graph, concatenate
 from coverstream.engines.spec import Spec
 from coverstream.kernels import summaries
-from coverstream.model.events import Events
+from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.windows import Panes, milliseconds
 from coverstream.native.arrays import Words
 
@@ -84,8 +84,10 @@ class Shard:
                 panes = milliseconds(events.times) // self.panes.hop
             gone = self.panes.span(self.clock).start - 1
             panes = panes.clip(min=gone)
-        calls = 0
-        for pane, name, edges, net in by_graph(events, panes):
+        # The events that succeeded form groups of their own, which the lowest bit of the key marks.
+        calls, keys = 0, 2 * panes + (events.deltas == SUCCEEDED)
+        for key, name, edges, net in by_graph(events, keys):
+            pane, succeeded = key >> 1, key & 1
             if pane == gone:  # The graph gets a result all the same, which may be an empty one.
                 self._expired.append((pane, [name]))
                 continue
@@ -94,11 +96,15 @@ class Shard:
             graph = graphs.get(name, small.EMPTY)
             calls += 1
             if isinstance(graph, bytes):
-                if updated := self._small.updated(graph, edges):
+                # Bytes keep neither directions nor a baseline.
+                if not (succeeded or self.spec.directed) and (updated := self._small.updated(graph, edges)):
                     graphs[name] = updated
                     continue
                 graph = graphs[name] = self._load(small.as_engine(graph))
-            graph.update(edges, net)
+            if succeeded:
+                graph.update_baseline(edges)
+            else:
+                graph.update(edges, net)
         self._patience = min(_EVENTS_PER_CALL * calls, _MOST_WAITING)
 
     def take_changes(self) -> tuple[dict[int, dict[bytes, int]], list[tuple[int, list[bytes]]]]:
@@ -129,6 +135,11 @@ class Shard:
             return small.summary(graph, self.spec)
         kernel = graph.kernel()  # This may drop strays, so it comes before the counters.
         return summaries.pack(graph.events, graph.edges, graph.strays, graph.nbytes, kernel)
+
+    def sample(self, pane: int, name: bytes) -> bytes:
+        """What `ranking.rank` takes. Ask for the summary before it, since that may drop stray deletes."""
+        graph = self._graphs[pane][name]
+        return small.sample(graph) if isinstance(graph, bytes) else graph.sample(self.spec.directed)
 
     def save(self) -> SavedShard:
         self.flush()

@@ -9,13 +9,15 @@ import struct
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream.engines.engine import Matrix, Saved
+from coverstream.engines.engine import Saved
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels import summaries
 from coverstream.kernels.kernel import Kernel
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
+from coverstream.ranking.sample import of_whole_graph
 from coverstream.sketches.arithmetic import add, mix, multiplier, multiply, unsigned
+from coverstream.sketches.matrix import Matrix
 from coverstream.sketches.rows import COUNT, KEY
 
 _EVENTS, _STRAYS, _WIDTH, _HEADER = range(4)
@@ -45,6 +47,11 @@ class Updater:
 def summary(graph: bytes, spec: Spec) -> bytes:
     (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(graph)
     return summaries.pack(events, total, strays, len(graph), Kernel.of(edges, spec.k, spec.cover))
+
+
+def sample(graph: bytes) -> bytes:
+    edges, total = _rows(graph)
+    return of_whole_graph(_COUNTERS.unpack_from(graph)[0], total, edges)
 
 
 def as_engine(graph: bytes) -> Saved:

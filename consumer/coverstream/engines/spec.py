@@ -20,6 +20,10 @@ class Spec(msgspec.Struct, frozen=True):
     seed: int = 0
     keep_strays: bool = False
     """Keep a delete of an absent edge as a negative count, for a sketch that will be added to another."""
+    sampled: bool = False
+    """Keep samples for the ranking."""
+    directed: bool = False
+    """Keep each event's direction in them, and the baseline, for the contrast."""
 
     @property
     def cover(self) -> bool:

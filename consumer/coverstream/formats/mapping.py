@@ -23,3 +23,7 @@ class Mapping:
     """If set, a delete is bad input, and this sentence says why."""
     debezium: bool = False
     """Records are Debezium change events, and the paths lead into the changed row."""
+    where: str | None = None
+    """A condition. Events that do not meet it are skipped."""
+    failed: str | None = None
+    """A condition. Events that do not meet it are no edges, and have the delta `SUCCEEDED`."""

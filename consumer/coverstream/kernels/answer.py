@@ -10,7 +10,7 @@ from coverstream.kernels.kernel import Kernel, State
 from coverstream.kernels.summaries import Counters
 from coverstream.model.ids import to_text
 from coverstream.native.arrays import Words
-from coverstream.result import RESULT_VERSION, Problem, Result, Status, Window
+from coverstream.result import RESULT_VERSION, Problem, Ranking, Result, Status, Window
 from coverstream.sketches.names import rows_named
 from coverstream.solvers.search import Budget, Outcome
 
@@ -39,6 +39,7 @@ class Answer(NamedTuple):
         counters: Counters,
         offsets: dict[str, int],
         window: Window | None,
+        ranking: Ranking | None = None,
     ) -> Result:
         return Result(
             version=RESULT_VERSION,
@@ -57,6 +58,7 @@ class Answer(NamedTuple):
             sketch_bytes=counters.sketch_bytes,
             offsets=offsets,
             window=window,
+            ranking=ranking,
         )
 
 

@@ -19,9 +19,9 @@ import numpy as np
 
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled, helper, hot, inlined
-from coverstream.sketches.arithmetic import hash_id, mix
+from coverstream.sketches.arithmetic import hash_id
 from coverstream.sketches.rows import COUNT, KEY, order_ends
-from coverstream.sketches.table import fill, find, new_table
+from coverstream.sketches.table import add_word, fill, find, new_table
 from coverstream.support import memory
 
 _STATE, _WIDTH, _VERTICES, _FORCED, _EDGES, _MATCHING, _HEADER = range(7)
@@ -145,16 +145,6 @@ class _Graph(NamedTuple):
 _IS_MATCHED, _IS_FORCED = 1, 2
 
 
-@inlined
-def _is_new(seen: Words, pair: int) -> bool:
-    slot = mix(pair) & (len(seen) - 1)
-    while seen[slot] and seen[slot] != pair:
-        slot = (slot + 1) & (len(seen) - 1)
-    new = not seen[slot]
-    seen[slot] = pair
-    return new
-
-
 @hot
 def _scan(edges: Words, k: int, cover: bool, graph: _Graph) -> tuple[int, int, int]:
     """The paper's one-pass algorithm: grow a maximal matching, and keep k + 1 distinct edges at a vertex.
@@ -181,7 +171,7 @@ def _scan(edges: Words, k: int, cover: bool, graph: _Graph) -> tuple[int, int, i
         if u == v:
             marks[u] |= _IS_FORCED
             forced += 1
-        elif _is_new(graph.seen, pair):
+        elif add_word(graph.seen, pair):
             graph.edges[kept] = pair
             kept += 1
             if cover and not marks[u] | marks[v]:

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from coverstream.errors import InputError
 from coverstream.library.values import Column, id_text
+from coverstream.model.events import SUCCEEDED
 from coverstream.model.ids import MAX_ID_BYTES, pack
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled
-from coverstream.sketches.rows import COUNT, HASH, KEY, order_ends
+from coverstream.sketches.rows import COUNT, KEY, SWAPPED, order_ends
 
 CHUNK = 1 << 14
 """Rows at a time: enough to hide the cost of a call, and few enough to stay in the processor's cache."""
@@ -66,6 +67,16 @@ def rows(u: Chunk, v: Chunk, counts: NDArray[np.int8]) -> Words:
         if used == width:
             return edges
         width = used
+
+
+@compiled
+def net_of(edges: Words) -> tuple[int, bool]:
+    """Inserts minus deletes, and whether any row is an event that succeeded."""
+    net = succeeded = 0
+    for i in range(len(edges)):
+        net += edges[i, COUNT]
+        succeeded += edges[i, COUNT] == SUCCEEDED
+    return net - SUCCEEDED * succeeded, succeeded > 0
 
 
 def _plain(values: NDArray[Any], dtype: Any) -> NDArray[Any]:
@@ -182,7 +193,7 @@ def _integer_rows(us: Words, vs: Words, counts: NDArray[np.int8], words: Words) 
     bits = 0
     for i in range(len(counts)):
         at, u, v = i * (KEY + 2), us[i], vs[i]
-        words[at + COUNT], words[at + HASH] = counts[i], 0
+        words[at + COUNT], words[at + SWAPPED] = counts[i], u > v
         words[at + KEY], words[at + KEY + 1] = min(u, v), max(u, v)
         bits |= u | v
     return bits >= 0
@@ -198,6 +209,5 @@ def _text_rows(
         at = i * edges.shape[1] + KEY
         used = max(used, pack(us, u_spans[i, 0], u_spans[i, 1], words, at) - at)
         used = max(used, pack(vs, v_spans[i, 0], v_spans[i, 1], words, at + width) - at - width)
-        edges[i, COUNT] = counts[i]
-        order_ends(edges, i)
+        edges[i, COUNT], edges[i, SWAPPED] = counts[i], order_ends(edges, i)
     return used

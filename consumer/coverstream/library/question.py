@@ -1,6 +1,6 @@
 """What is asked of a graph, and how engines answer it. The library and the `solve` command share this."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import msgspec
@@ -15,7 +15,8 @@ from coverstream.library.matching import match
 from coverstream.model import options
 from coverstream.model.options import EngineName
 from coverstream.model.windows import Panes
-from coverstream.result import Problem, Result
+from coverstream.ranking.rank import rank
+from coverstream.result import Problem, Ranking, Result
 from coverstream.sketches.rows import COUNT
 from coverstream.solvers.search import Budget
 
@@ -30,6 +31,8 @@ class Question(msgspec.Struct, frozen=True):
     max_vertices: int
     seed: int
     panes: Panes | None
+    ranking: int = options.DEFAULT_RANKING
+    """The most vertices in a list of the ranking, or 0 for none. Format 1 does not store it."""
 
     @classmethod
     def of(
@@ -41,15 +44,29 @@ class Question(msgspec.Struct, frozen=True):
         seed: int,
         window: float | None,
         hop: float | None,
+        ranking: int,
     ) -> Self:
         """Raises `InputError` for choices that do not go together."""
         chosen = options.choose_engine(problem, engine, k, windowed=window is not None)
         panes = options.choose_panes(problem, window, hop)
-        return cls(k, problem, chosen, max_vertices, seed, Panes(*panes) if panes else None)
+        return cls(k, problem, chosen, max_vertices, seed, Panes(*panes) if panes else None, ranking)
 
-    def spec(self, *, keep_strays: bool = False) -> Spec:
+    @property
+    def is_ranked(self) -> bool:
+        return self.problem == "cover" and self.ranking > 0
+
+    def spec(self, *, keep_strays: bool = False, directed: bool = False) -> Spec:
         k = 2 * self.k if self.problem == "matching" else self.k
-        return Spec(k, self.problem, self.engine, self.max_vertices, self.seed, keep_strays)
+        return Spec(
+            k,
+            self.problem,
+            self.engine,
+            self.max_vertices,
+            self.seed,
+            keep_strays,
+            self.is_ranked,
+            self.is_ranked and directed,
+        )
 
     def ask(
         self, engines: Sequence[Engine], time_limit: float, previous: Solution
@@ -69,9 +86,25 @@ class Question(msgspec.Struct, frozen=True):
         kernel = summaries.union(packed, self.k, cover)
         return answer.solve(kernel, self.k, cover, Budget(time_limit), previous), summaries.total(packed)
 
-    def result(self, graph: str, found: Answer, counters: Counters, events: int, clock: int | None) -> Result:
+    def rank(
+        self, samples: Iterable[bytes], found: Answer, events: int, with_contrast: bool
+    ) -> Ranking | None:
+        """The samples are not looked at unless a ranking is wanted."""
+        if not self.is_ranked:
+            return None
+        return rank(samples, self.ranking, found.solution, {"0": events}, with_contrast=with_contrast)
+
+    def result(
+        self,
+        graph: str,
+        found: Answer,
+        counters: Counters,
+        ranking: Ranking | None,
+        events: int,
+        clock: int | None,
+    ) -> Result:
         window = self.panes.window(clock) if self.panes and clock is not None else None
-        return found.result(graph, self.problem, self.k, counters, {"0": events}, window)
+        return found.result(graph, self.problem, self.k, counters, {"0": events}, window, ranking)
 
 
 def _summary(engine: Engine) -> bytes:

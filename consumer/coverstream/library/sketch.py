@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from coverstream.engines.catalog import new_engine
@@ -18,10 +19,11 @@ from coverstream.engines.engine import Engine
 from coverstream.engines.spec import new_tally
 from coverstream.errors import InputError, StateError
 from coverstream.library import stored
-from coverstream.library.columns import CHUNK, chunks, rows
-from coverstream.library.question import Question
+from coverstream.library.columns import CHUNK, chunks, net_of, rows
+from coverstream.library.question import Question, Solution
 from coverstream.library.values import (
     Column,
+    Flags,
     Graph,
     Ids,
     Time,
@@ -30,10 +32,11 @@ from coverstream.library.values import (
     clock,
     clocks,
     id_text,
+    outcomes,
     signs,
 )
 from coverstream.model import options
-from coverstream.model.events import DEFAULT_GRAPH
+from coverstream.model.events import DEFAULT_GRAPH, SUCCEEDED
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import EngineName
 from coverstream.model.windows import Panes
@@ -69,17 +72,19 @@ class Sketch:
         window: Duration | None = None,
         hop: Duration | None = None,
         seed: int | None = None,
+        ranking: int = options.DEFAULT_RANKING,
     ) -> None:
         """The arguments mean what the settings of the same names do. `seed` is random for each process."""
         k = _whole("k", k, 0, options.MAX_K)
         max_vertices = _whole("max_vertices", max_vertices, 1, options.MOST_VERTICES)
         seed = _PROCESS_SEED if seed is None else _whole("seed", seed, 0, _WORD - 1)
         length, step = (None if span is None else _seconds(span) for span in (window, hop))
-        self._start(Question.of(k, problem, engine, max_vertices, seed, length, step))
+        ranking = _whole("ranking", ranking, 0, options.MAX_RANKING)
+        self._start(Question.of(k, problem, engine, max_vertices, seed, length, step, ranking))
 
     def _start(self, question: Question) -> None:
         self._question = question
-        self._no_deletes = options.why_no_deletes(question.problem, question.engine, bool(question.panes))
+        self._contrasted = False  # Whether `failed` has been given.
         self._engines: dict[int, Engine] = {}  # By pane. With no window, everything is in pane 0.
         self._waiting: list[tuple[int | str, int | str, int, int]] = []  # u, v, count and clock.
         self._events = self._late_events = 0
@@ -95,9 +100,15 @@ class Sketch:
 
     @property
     def nbytes(self) -> int:
-        """The memory that holds the graph."""
+        """The memory that holds the graph for its solution."""
         self._flush()
         return sum(engine.nbytes for engine in self._engines.values())
+
+    @property
+    def ranking_bytes(self) -> int:
+        """The memory that the ranking takes beside `nbytes`."""
+        self._flush()
+        return sum(engine.sampler_bytes for engine in self._engines.values())
 
     @property
     def late_events(self) -> int:
@@ -105,12 +116,16 @@ class Sketch:
         self._flush()
         return self._late_events
 
-    def insert(self, u: Ids, v: Ids, *, time: Times | None = None) -> None:
+    def insert(self, u: Ids, v: Ids, *, time: Times | None = None, failed: Flags | None = None) -> None:
         """Insert the edge from `u` to `v`, or one for each place in two arrays or sequences.
 
         `time` matters only with a window. It is one time or one for each edge, and by default now.
+
+        `failed` is one boolean or one for each event. An event that did not fail is no edge, and only serves
+        the ranking's `contrast`. Once it has been given, deletes are refused.
         """
-        self._take(u, v, 1, time)
+        self._take(u, v, 1 if failed is None else outcomes(failed), time, "failed")
+        self._contrasted |= failed is not None
 
     def delete(self, u: Ids, v: Ids) -> None:
         """Take back one insert of each edge. A delete of an absent edge is counted, and adds no edge."""
@@ -147,10 +162,10 @@ class Sketch:
         """
         seconds = _time_limit(time_limit)
         self._flush()
-        found, counters = self._question.ask(self._engines_at(self._clock), seconds, self._previous)
-        if found.solution is not None:
-            self._previous = list(map(copy.copy, found.solution))
-        return self._question.result(DEFAULT_GRAPH, found, counters, self._events, self._clock)
+        result = _result([self], self._question, seconds, self._previous)
+        if result.solution is not None:
+            self._previous = list(map(copy.copy, result.solution))
+        return result
 
     def merge(self, other: "Sketch") -> None:
         """Add another grid's events to this one, wherever the deletes went. Both have one k and seed."""
@@ -162,6 +177,7 @@ class Sketch:
         if other._engines:
             self._engine(0).merge(other._engines[0])
         self._events += other._events
+        self._contrasted |= other._contrasted
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned, checksummed and compressed."""
@@ -169,7 +185,13 @@ class Sketch:
         engines = {pane: engine.save() for pane, engine in self._engines.items()}
         return stored.encode(
             stored.Stored(
-                self._question, self._events, self._late_events, self._clock, self._previous, engines
+                self._question,
+                self._events,
+                self._late_events,
+                self._clock,
+                self._previous,
+                engines,
+                self._contrasted,
             )
         )
 
@@ -185,7 +207,7 @@ class Sketch:
         except (ValueError, LookupError) as error:
             raise StateError(f"the saved sketch does not fit its engine: {error}") from None
         sketch._events, sketch._late_events = state.events, state.late_events
-        sketch._clock, sketch._previous = state.clock, state.previous
+        sketch._clock, sketch._previous, sketch._contrasted = state.clock, state.previous, state.contrasted
         return sketch
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -197,13 +219,19 @@ class Sketch:
         """The sketch that `save` wrote. Raises `StateError` for a damaged, cut or newer file."""
         return cls.from_bytes(Path(path).read_bytes())
 
-    def _take(self, u: Any, v: Any, counts: int | NDArray[np.int8], time: Any) -> None:
-        if self._no_deletes and (counts if isinstance(counts, int) else counts.min(initial=1)) < 0:
-            raise InputError(self._no_deletes)
+    def _take(
+        self, u: Any, v: Any, counts: int | NDArray[np.int8], time: Any, counts_name: str = "counts"
+    ) -> None:
+        if (counts if isinstance(counts, int) else counts.min(initial=1)) < 0:
+            question = self._question
+            if why := options.why_no_deletes(
+                question.problem, question.engine, bool(question.panes), self._contrasted
+            ):
+                raise InputError(why)
         if not (_is_plain(u) and _is_plain(v) and isinstance(counts, int)):
             us, vs = as_column(u, "u"), as_column(v, "v")
             if us is not None and vs is not None:
-                return self._take_columns(us, vs, counts, time)
+                return self._take_columns(us, vs, counts, time, counts_name)
             if us is not None or vs is not None or not isinstance(counts, int):
                 raise InputError("give one edge, or arrays or sequences of equal length, and not a mix")
             u, v = id_text(u), id_text(v)
@@ -211,11 +239,13 @@ class Sketch:
         if len(self._waiting) >= _MOST_WAITING:
             self._flush()
 
-    def _take_columns(self, us: Column, vs: Column, counts: int | NDArray[np.int8], time: Any) -> None:
+    def _take_columns(
+        self, us: Column, vs: Column, counts: int | NDArray[np.int8], time: Any, counts_name: str
+    ) -> None:
         times = as_column(time, "time") if self._question.panes else None
         moment = clock(time) if self._question.panes and times is None else 0
         counts = np.broadcast_to(np.int8(counts), len(us)) if isinstance(counts, int) else counts
-        for name, column in (("v", vs), ("counts", counts), ("time", times)):
+        for name, column in (("v", vs), (counts_name, counts), ("time", times)):
             if column is not None and len(column) != len(us):
                 raise InputError(f"u has {len(us):,} values and {name} has {len(column):,}")
         spans = [slice(start, start + CHUNK) for start in range(0, len(us), CHUNK)]
@@ -238,7 +268,7 @@ class Sketch:
         if self._question.panes:
             self._feed_panes(self._question.panes, edges, np.broadcast_to(moments, len(edges)))
         else:
-            self._engine(0).update(edges, int(edges[:, COUNT].sum()))
+            _update(self._engine(0), edges)
         self._events += len(edges)
 
     def _feed_panes(self, panes: Panes, edges: Words, moments: Words) -> None:
@@ -252,7 +282,7 @@ class Sketch:
         order = np.argsort(places, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(places[order])) + 1):
             if (pane := places.item(group[0])) > newest.item(-1) - panes.count:
-                self._engine(pane).update(edges.take(group, axis=0), len(group))
+                _update(self._engine(pane), edges.take(group, axis=0))
 
     def _move(self, panes: Panes, moment: int) -> None:
         if self._clock is None or moment > self._clock:
@@ -266,7 +296,8 @@ class Sketch:
 
     def _engine(self, pane: int) -> Engine:
         if pane not in self._engines:
-            spec = self._question.spec(keep_strays=self._question.engine == "grid")
+            # Directions are always kept, since `failed` may be given only later.
+            spec = self._question.spec(keep_strays=self._question.engine == "grid", directed=True)
             self._engines[pane] = new_engine(spec, new_tally())
         return self._engines[pane]
 
@@ -276,25 +307,44 @@ def union(sketches: Iterable[Sketch], *, time_limit: Duration = options.DEFAULT_
 
     They share k, the problem and the window, and may differ in engine. Grids are added up as by `merge`, so
     they share a seed too; any other sketch's deletes take back only its own inserts. The window is the
-    newest of theirs.
+    newest of theirs, and the ranking's lists are as long as the shortest of theirs.
     """
     seconds = _time_limit(time_limit)
     members = list(sketches) if isinstance(sketches, Iterable) else []
     if not members or not all(isinstance(member, Sketch) for member in members):
         raise InputError("union takes a list of one or more sketches")
-    question = members[0]._question
+    question = replace(members[0]._question, ranking=min(member._question.ranking for member in members))
     for member in members:
         _require_same(question, member._question, "k", "problem", "panes")
         member._flush()
     if len(grids := [member for member in members if member._question.engine == "grid"]) > 1:
-        total = Sketch(question.k, engine="grid", seed=grids[0]._question.seed)
+        total = Sketch(question.k, engine="grid", seed=grids[0]._question.seed, ranking=question.ranking)
         for grid in grids:
             total.merge(grid)
         members = [total, *(member for member in members if member._question.engine != "grid")]
-    newest = max((member._clock for member in members if member._clock is not None), default=None)
-    engines = [engine for member in members for engine in member._engines_at(newest)]
-    found, counters = question.ask(engines, seconds, ())
-    return question.result(DEFAULT_GRAPH, found, counters, sum(member._events for member in members), newest)
+    return _result(members, question, seconds, ())
+
+
+def _result(sketches: list[Sketch], question: Question, seconds: float, previous: Solution) -> Result:
+    newest = max((sketch._clock for sketch in sketches if sketch._clock is not None), default=None)
+    engines = [engine for sketch in sketches for engine in sketch._engines_at(newest)]
+    events, contrasted = (
+        sum(sketch._events for sketch in sketches),
+        any(sketch._contrasted for sketch in sketches),
+    )
+    found, counters = question.ask(engines, seconds, previous)
+    ranking = question.rank((engine.sample(contrasted) for engine in engines), found, events, contrasted)
+    return question.result(DEFAULT_GRAPH, found, counters, ranking, events, newest)
+
+
+def _update(engine: Engine, rows: Words) -> None:
+    """Apply rows whose counts are deltas: 1, -1 or `SUCCEEDED`."""
+    net, any_succeeded = net_of(rows)
+    if any_succeeded:
+        succeeded = rows[:, COUNT] == SUCCEEDED
+        engine.update_baseline(rows[succeeded])
+        rows = rows[~succeeded]
+    engine.update(rows, net)
 
 
 def _require_same(one: Question, other: Question, *fields: str) -> None:

@@ -12,7 +12,7 @@ from coverstream.library.question import Question
 from coverstream.support.envelope import seal, unseal
 
 _MAGIC = b"CVSK"
-_VERSION = 1
+_VERSION = 2  # Version 1 is the same without the ranking's fields, which have defaults.
 _WHAT = "the saved sketch"
 
 
@@ -23,6 +23,8 @@ class Stored(msgspec.Struct, forbid_unknown_fields=True):
     clock: int | None
     previous: list[str | list[str]]
     engines: dict[int, Saved]
+    contrasted: bool = False
+    """Whether `failed` has been given."""
 
 
 def encode(stored: Stored) -> bytes:
@@ -33,9 +35,9 @@ def decode(data: bytes) -> Stored:
     """Raises `StateError` for anything but a whole sketch of a known version."""
     if len(data) <= len(_MAGIC) or not data.startswith(_MAGIC):
         raise StateError("this is not a saved sketch, or its start is missing or damaged")
-    if (version := data[len(_MAGIC)]) != _VERSION:
+    if not 1 <= (version := data[len(_MAGIC)]) <= _VERSION:
         raise StateError(
-            f"{_WHAT} has version {version} and this coverstream reads {_VERSION}; "
+            f"{_WHAT} has version {version} and this coverstream reads up to {_VERSION}; "
             "it is damaged, or needs a later coverstream"
         )
     try:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
+from coverstream.model.events import SUCCEEDED
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
 from coverstream.model.windows import milliseconds
@@ -31,6 +32,7 @@ Id = str | bytes | SupportsIndex
 Ids = Id | Sequence[Id] | Array
 Time = float | str | datetime | np.datetime64
 Times = Time | Sequence[Time] | Array
+Flags = bool | np.bool_ | Sequence[bool] | Array
 Column = Sequence[Any] | NDArray[Any]
 
 _LONGEST_INTEGER = 10**MAX_ID_BYTES
@@ -83,6 +85,18 @@ def signs(counts: Column) -> NDArray[np.int8]:
         if not array.size or (whole and array.all() and array.min() >= -1 and array.max() <= 1):
             return array.astype(np.int8, copy=False)
     raise InputError("each count must be the integer 1, for an insert, or -1, for a delete")
+
+
+def outcomes(failed: Any) -> int | NDArray[np.int8]:
+    """The deltas of events from whether they failed: one boolean, or a column of them."""
+    if isinstance(failed, bool | np.bool_):
+        return 1 if failed else SUCCEEDED
+    column = as_column(failed, "failed")
+    with contextlib.suppress(ValueError):
+        array = np.asarray(failed if column is None else column)
+        if array.ndim == 1 and (array.dtype == np.bool_ or not array.size):
+            return np.where(array, 1, SUCCEEDED).astype(np.int8)
+    raise InputError("failed must be True or False, or an array or a sequence of them, such as status >= 500")
 
 
 def clock(value: Any) -> int:

@@ -14,6 +14,8 @@ from coverstream.native.jit import compiled
 DEFAULT_GRAPH = "default"
 DEFAULT_GRAPH_WORD = int.from_bytes(DEFAULT_GRAPH.encode(), "little") | TEXT_MARK
 """That name as `pack` writes it: its seven bytes fill one word."""
+SUCCEEDED = 2
+"""The delta of an event that does not meet `FAILED`. It is no edge, and counts only in the baseline."""
 EVENT_WORDS = 3 * MAX_ID_WORDS
 """The room that a reader leaves in `words` before it reads an event."""
 
@@ -30,7 +32,7 @@ class Events:
     starts: Words
     """3n + 1 indexes into `words`. Id j of event i is `words[starts[3*i + j] : starts[3*i + j + 1]]`."""
     deltas: NDArray[np.int8]
-    """+1 for an insert and -1 for a delete."""
+    """+1 for an insert, -1 for a delete, `SUCCEEDED`, or 0 for an event that is left out."""
     times: NDArray[np.float64]
     """Unix seconds, or NaN where the event has no time or its reader was not asked for times."""
 

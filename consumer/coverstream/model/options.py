@@ -14,6 +14,8 @@ MAX_GRID_K = 256  # The grid then takes 450 MB.
 MAX_PANES = 1_000
 MOST_VERTICES = 2**31
 DEFAULT_K = 32
+DEFAULT_RANKING = 10
+MAX_RANKING = 10_000
 DEFAULT_MAX_VERTICES = 100_000
 DEFAULT_TIME_LIMIT = 5.0
 DEFAULT_MAX_CLOCK_SKEW = 3600
@@ -48,10 +50,16 @@ def choose_engine(
     return engine
 
 
-def why_no_deletes(problem: Problem, engine: EngineName, windowed: bool) -> str | None:
+def why_no_deletes(
+    problem: Problem, engine: EngineName, windowed: bool, with_failed: bool = False
+) -> str | None:
     """The reason for which a delete is refused, if it is."""
     if windowed:
         return "with a WINDOW, edges leave by growing old, so deletes are not taken"
+    if with_failed:
+        return (
+            "with FAILED, each event is one outcome, so deletes are not taken; a WINDOW lets old ones expire"
+        )
     if engine == "psa":
         others = ", ".join(name for name in _ENGINES[problem] if name != "psa")
         return f"ENGINE psa only takes inserts; these take deletes: {others}"

@@ -120,14 +120,6 @@ def update(cells: Words, colours: int, seed: int, edges: Words) -> None:
 
 
 @compiled
-def merge(cells: Words, other: Words) -> None:
-    for at in range(len(cells)):
-        for j in range(cells.shape[1]):
-            a, b = cells[at, j], other[at, j]
-            cells[at, j] = add(a, b) if j < IDS else field_add(a, b)
-
-
-@compiled
 def disjoint_cells(cells: Words, colours: int) -> int:
     """A certain lower bound on any cover: positive cells of one round that share no colour."""
     best = 0

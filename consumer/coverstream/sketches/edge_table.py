@@ -52,6 +52,12 @@ class Table:
         _sort_by_hash(self.cells, edges)
         return edges
 
+    def present(self) -> Words:
+        """The edges with a positive count, in no fixed order."""
+        edges = self.cells[self.cells[:, COUNT] > 0]
+        edges[:, HASH] = 0
+        return edges
+
     def _resize(self, edges: int) -> None:
         cells = memory.zeros(max(4, 1 << ((4 * edges - 1) // 3).bit_length()), self.cells.shape[1])
         if self.used:

@@ -1,18 +1,19 @@
 """The one layout that batches, tables and sketches share.
 
 A row is `[count, hash, key...]`. The key is one padded id, or the two ends of an edge with the smaller one
-in front. A row whose count is 0 is empty, so a hash table of edges is also a batch of them. In a batch the
-hash column means nothing.
+in front. A row whose count is 0 is empty, so a hash table of edges is also a batch of them. In a batch of
+events, the hash column says instead whether the ends were swapped, which only the ranking reads.
 """
 
 import numpy as np
 
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
-from coverstream.sketches.arithmetic import field_multiply, hash_id, inverse
+from coverstream.sketches.arithmetic import add, field_add, field_multiply, hash_id, inverse
 from coverstream.support import memory
 
 COUNT, HASH, KEY = 0, 1, 2
+SWAPPED = HASH
 
 
 def no_edges(width: int = 1) -> Words:
@@ -71,8 +72,8 @@ def hash_key(seed: int, rows: Words, row: int, ids: int) -> int:
 
 
 @inlined
-def order_ends(edges: Words, row: int) -> None:
-    """Put the smaller end in front, so that an edge has one key."""
+def order_ends(edges: Words, row: int) -> int:
+    """Put the smaller end in front, so that an edge has one key. Returns 1 if that swapped them, else 0."""
     width = (edges.shape[1] - KEY) >> 1
     j = 0
     while j < width - 1 and edges[row, KEY + j] == edges[row, KEY + width + j]:
@@ -82,6 +83,7 @@ def order_ends(edges: Words, row: int) -> None:
         difference = (edges[row, KEY + j] ^ edges[row, KEY + width + j]) & swap
         edges[row, KEY + j] ^= difference
         edges[row, KEY + width + j] ^= difference
+    return int(swap & 1)
 
 
 @compiled
@@ -95,3 +97,12 @@ def from_ends(us: Words, vs: Words, counts: Words) -> Words:
         copy_words(edges, i, KEY + width, vs, i, 0, vs.shape[1])
         order_ends(edges, i)
     return edges
+
+
+@compiled
+def add_cells(cells: Words, other: Words, first: int) -> None:
+    """Add a linear sketch to the leading rows of another. Sums of ids start at column `first`."""
+    for at in range(len(other)):
+        for j in range(cells.shape[1]):
+            a, b = cells[at, j], other[at, j]
+            cells[at, j] = add(a, b) if j < first else field_add(a, b)

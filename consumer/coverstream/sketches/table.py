@@ -8,7 +8,7 @@ import numpy as np
 
 from coverstream.native.arrays import Words
 from coverstream.native.jit import helper, hot, inlined
-from coverstream.sketches.arithmetic import unsigned
+from coverstream.sketches.arithmetic import mix, unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words
 
 
@@ -98,3 +98,14 @@ def insert_all(cells: Words, start: int, size: int, items: Words) -> None:
         if items[i, COUNT]:
             at = find(cells, start, size, items[i, HASH], items, i, KEY)
             fill(cells, at, items[i, COUNT], items[i, HASH], items, i, KEY)
+
+
+@inlined
+def add_word(slots: Words, word: int) -> bool:
+    """Add a word other than 0 to a flat hash set, whose size is a power of two. Tells whether it is new."""
+    slot = mix(word) & (len(slots) - 1)
+    while slots[slot] and slots[slot] != word:
+        slot = (slot + 1) & (len(slots) - 1)
+    new = not slots[slot]
+    slots[slot] = word
+    return new

@@ -9,7 +9,9 @@ import zstandard
 
 from coverstream.errors import StateError
 
-VERSION = 1
+VERSION = 2
+"""Format 2 only adds to format 1. It has a number of its own so that a release which would ignore the additions,
+and so lose them, stops instead."""
 
 _PLAIN, _ZSTANDARD = b"\0", b"\1"
 _SMALL = 32 << 10  # Many small values compress better and sooner together, as a Kafka batch.
@@ -24,6 +26,8 @@ def unseal(data: bytes, what: str) -> bytes:
     """The payload, whole, or a `StateError` that names `what`."""
     if len(data) < 6 or zlib.crc32(memoryview(data)[5:]) != int.from_bytes(data[1:5], "little"):
         raise StateError(f"{what} is damaged or cut short")
-    if data[0] != VERSION:
-        raise StateError(f"{what} has format version {data[0]}, and this release reads {VERSION}; upgrade it")
+    if not 1 <= data[0] <= VERSION:
+        raise StateError(
+            f"{what} has format version {data[0]}, and this release reads up to {VERSION}; upgrade it"
+        )
     return zstandard.decompress(data[6:]) if data[5:6] == _ZSTANDARD else data[6:]

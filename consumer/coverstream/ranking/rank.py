@@ -1,0 +1,100 @@
+"""From the samples of a graph's partitions and panes to its ranking."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from coverstream.native.arrays import Words
+from coverstream.ranking import coverage, edge_sampler, event_sampler
+from coverstream.ranking.contrast import contrast
+from coverstream.ranking.sample import EVERY_EDGE, FEWEST, EventSample, Sample, decode
+from coverstream.ranking.vertices import Numbered, first_rows
+from coverstream.result import Contrast, Coverage, Ranking
+from coverstream.sketches.matrix import Matrix
+from coverstream.sketches.rows import COUNT, join, no_edges
+
+
+def rank(
+    encoded: Iterable[bytes],
+    most: int,
+    solution: Sequence[Any] | None,
+    offsets: dict[str, int],
+    *,
+    with_contrast: bool = False,
+) -> Ranking | None:
+    """The ranking of the union of the sampled graphs, or `None` if it cannot be known.
+
+    Each list has at most `most` vertices. On a tie, a member of `solution` goes first.
+    """
+    samples, members = list(map(decode, encoded)), list(map(str, solution or ()))
+    matrices = [sample.edges for sample in samples if sample.edges is not None]
+    if len(matrices) < len(samples):
+        return None
+    rows, threshold = _joined(matrices), min((sample.threshold for sample in samples), default=EVERY_EDGE)
+    events: Coverage | None
+    if threshold == EVERY_EDGE:
+        edges, events = _of_whole_graph(rows, members, most)
+    else:
+        rows = edge_sampler.distinct(rows, threshold)
+        if len(rows) < FEWEST:
+            return None
+        # Priorities are uniform, so the sample is the same part of the edges as the threshold is of its
+        # range.
+        estimate = round(len(rows) * EVERY_EDGE / threshold)
+        total = max(len(rows), min(estimate, sum(sample.weight for sample in samples)))
+        graph = Numbered.of(edge_sampler.lowest(rows, threshold)[0], members)
+        edges = coverage.sampled(graph, total, most, independent=False)
+        events = _of_events(samples, members, most)
+    return Ranking(
+        edges=edges,
+        events=events,
+        contrast=_contrast(samples, members, most) if with_contrast else None,
+        offsets=offsets,
+    )
+
+
+def _joined(matrices: list[Matrix]) -> Words:
+    columns = {matrix.columns for matrix in matrices}
+    if len(columns) != 1:
+        return join(no_edges(), *(matrix.view() for matrix in matrices))
+    return np.frombuffer(bytearray().join([matrix.data for matrix in matrices]), np.int64).reshape(
+        -1, *columns
+    )
+
+
+def _of_whole_graph(rows: Words, members: list[str], most: int) -> tuple[Coverage, Coverage]:
+    graph = Numbered.of(rows, members)
+    firsts, distinct, events = first_rows(graph.ends, rows)
+    by_edges = coverage.exact(graph, firsts, distinct, most)
+    if events == distinct:  # Every count is 1.
+        return by_edges, by_edges
+    return by_edges, coverage.exact(graph, rows[:, COUNT].copy(), events, most)
+
+
+def _of_events(samples: list[Sample], members: list[str], most: int) -> Coverage | None:
+    known = []
+    for sample in samples:
+        if (
+            sample.threshold == EVERY_EDGE and sample.edges is not None
+        ):  # Its counts are exact, deletes or not.
+            known.append(EventSample(int(sample.edges.view()[:, COUNT].sum()), False, sample.edges))
+        elif sample.events:
+            known.append(sample.events)
+        else:
+            return None
+    rows, drawn = event_sampler.unite(known)
+    graph, total = Numbered.of(rows, members), sum(events.total for events in known)
+    if drawn:
+        return coverage.sampled(graph, total, most, independent=True)
+    return coverage.exact(graph, rows[:, COUNT].copy(), total, most)
+
+
+def _contrast(samples: list[Sample], members: list[str], most: int) -> Contrast | None:
+    """`None` if some events came before `FAILED` was set, so that their directions are not known."""
+    known = [(sample.events, sample.baseline) for sample in samples if sample.events and sample.baseline]
+    if len(known) < len(samples):
+        return None
+    if not known:
+        return Contrast(0, 0, [])
+    return contrast([failed for failed, _ in known], [baseline for _, baseline in known], members, most)
