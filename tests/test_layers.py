@@ -25,7 +25,7 @@ LAYERS = {
         {"__main__"},
     ],
     "solvers": [{"search"}, {"graph", "fractional"}, {"cover", "fvs"}],
-    "formats": [{"mapping", "times"}, {"json"}, {"avro", "files"}],
+    "formats": [{"mapping", "times"}, {"conditions"}, {"json"}, {"avro", "files"}],
     "service": [
         {"kafka", "metrics"},
         {"state", "group", "client"},

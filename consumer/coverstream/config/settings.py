@@ -20,6 +20,7 @@ from coverstream.config.values import (
     lower,
     read_secret,
 )
+from coverstream.formats.conditions import syntax
 from coverstream.formats.mapping import Mapping
 from coverstream.model import options
 from coverstream.model.options import EngineName
@@ -298,6 +299,13 @@ class Settings(BaseSettings):
     )
 
     _names = field_validator("input_topic", "output_topic", "group_id")(kafka_name)
+
+    @field_validator("where", "failed")
+    @classmethod
+    def _is_a_condition(cls, condition: str | None, info: ValidationInfo) -> str | None:
+        if condition is not None:
+            syntax.parse(condition, (info.field_name or "").upper())
+        return condition
 
     @field_validator("window", "hop", mode="before")
     @classmethod

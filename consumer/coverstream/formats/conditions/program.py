@@ -24,7 +24,14 @@ A test's constant is `constants[START:END]`: its UTF-8, or a number's digits wit
 number is `SIGN` times 0.digits times 10 ** `PLACES`.
 """
 
-_ACCEPTED = {"=": EQUAL, "!=": LESS | GREATER, "<": LESS, "<=": LESS | EQUAL, ">": GREATER, ">=": GREATER | EQUAL}
+_ACCEPTED = {
+    "=": EQUAL,
+    "!=": LESS | GREATER,
+    "<": LESS,
+    "<=": LESS | EQUAL,
+    ">": GREATER,
+    ">=": GREATER | EQUAL,
+}
 _CONNECTIVES = {"and": AND, "or": OR, "not": NOT}
 
 

@@ -1,10 +1,10 @@
 """From a condition's text to its tests and the steps that combine them.
 
-    condition = term {"or" term}
-    term      = factor {"and" factor}
-    factor    = "not" factor | "(" condition ")" | field test
-    test      = comparison value | ["not"] "in" "(" value {"," value} ")" | ["not"] "like" text
-              | "is" ["not"] "null"
+condition = term {"or" term}
+term      = factor {"and" factor}
+factor    = "not" factor | "(" condition ")" | field test
+test      = comparison value | ["not"] "in" "(" value {"," value} ")" | ["not"] "like" text
+          | "is" ["not"] "null"
 """
 
 import re

@@ -49,6 +49,8 @@ def read_file(
                 yield from read_json(source, mapping, options)
             else:
                 yield from read_table(source, mapping, options)
+            if mapping.where is not None:
+                logging.getLogger(__name__).info("%s: WHERE skipped %s events", name, f"{source.skipped:,}")
     except BadFile as error:
         raise InputError(f"{place(error.line)}: {error}") from None
     except OSError as error:

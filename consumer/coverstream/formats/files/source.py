@@ -76,6 +76,8 @@ class Source:
         self.ended = False
         """Whether `head` is the whole text."""
         self.warn = warn
+        self.skipped = 0
+        """The rows that failed `WHERE`, which the reader counts."""
         self._file = file
         self._progress = progress
         self._blocks = _Decoder(encoding, warn).blocks(_inflated(self._raw()))

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coverstream.formats.conditions.judging import SKIPPED
 from coverstream.formats.json import faults
 from coverstream.formats.json.buffer import Span, load, store
 from coverstream.formats.json.columns import write_columns
+from coverstream.formats.json.conditions import judge_image
 from coverstream.formats.json.debezium import Images, changed_images
 from coverstream.formats.json.events import ALL_ROLES, NO_KEY, write_event
 from coverstream.formats.json.faults import MAX_RECORD_BYTES, MAX_RECORD_WORDS, NO_ELEMENT, NO_FAULT
@@ -64,17 +66,19 @@ def read_records(
     has_keys = len(ends) > records
     for record in range(first, records):
         key = _piece(ends, records + record) if has_keys else NO_KEY
+        skipped_before = reader.skipped[0]
         event, fault, at, element = _read_record(reader, _piece(ends, record), key, out, total)
         if fault == NO_FAULT:
             store(counts, record, event - total)
             total = event
-        elif fault == faults.FULL:
+            continue
+        reader.skipped[0] = skipped_before
+        if fault == faults.FULL:
             store(counts, record, event - total)
             return record, total
-        else:
-            store(counts, record, fault)
-            store(fault_at, record, at)
-            store(fault_element, record, element)
+        store(counts, record, fault)
+        store(fault_at, record, at)
+        store(fault_element, record, element)
     return records, total
 
 
@@ -147,15 +151,18 @@ def _write_object(
         images, fault = changed_images(reader, begin)
         if fault:
             return event, fault
-    op = images.first_op
     for image in range(images.start, images.stop):
+        verdict = judge_image(reader, begin, image)
+        if verdict == SKIPPED:
+            continue
         fault = check_room(out, event, word_limit)
         if fault:
             return event, fault
-        fault = write_event(reader, begin, key, image, op, ALL_ROLES, out, event)
+        op = images.first_op if image == images.start else INSERT
+        fault = write_event(reader, begin, key, image, op, verdict, ALL_ROLES, out, event)
         if fault:
             return event, fault
-        event, op = event + 1, INSERT
+        event += 1
     return event, NO_FAULT
 
 

@@ -1,15 +1,24 @@
 """Records of columns, such as `{"u": [1, 2], "v": [3, 4], "op": "delete"}`.
 
-A column is a role's field that is an array. Element i of each column belongs to event i, and a field that is
+A column is a field that is read and is an array. Element i of each belongs to event i, and a field that is
 no array holds for every event. The scan has checked the arrays and noted their opening brackets. Here each
 column's note moves along its elements, so that `write_event` sees what looks like an object of one event.
 """
 
 import numpy as np
 
+from coverstream.formats.conditions.judging import EDGE, SKIPPED
 from coverstream.formats.json.buffer import Span, load, store
+from coverstream.formats.json.conditions import judge_image
 from coverstream.formats.json.events import ALL_ROLES, has_role, write_event
-from coverstream.formats.json.faults import MISSING_FIELD, NO_ELEMENT, NO_FAULT, UNEQUAL_COLUMNS, in_field
+from coverstream.formats.json.faults import (
+    MISSING_FIELD,
+    NO_ELEMENT,
+    NO_FAULT,
+    UNEQUAL_COLUMNS,
+    WRONG_TYPE,
+    in_field,
+)
 from coverstream.formats.json.fields import Reader, form_of, slot_of
 from coverstream.formats.json.ids import UNUSUAL, copy_id, pack_usual
 from coverstream.formats.json.output import Output, check_room, id_start, set_id_end
@@ -32,62 +41,69 @@ def write_columns(
 
     Returns the next event's number, a fault or `NO_FAULT`, and the element at fault or `NO_ELEMENT`.
     """
-    columns = 0
-    for role in range(GRAPH, TIME + 1):
-        if form_of(reader.notes, slot_of(reader.slots, PLAIN, role), begin) == ARRAY:
-            columns |= 1 << role
-    if not has_role(columns, V):
-        slot = slot_of(reader.slots, PLAIN, V)
-        fault = MISSING_FIELD if form_of(reader.notes, slot, begin) == ABSENT else UNEQUAL_COLUMNS
-        return event, in_field(fault, slot), NO_ELEMENT
-
-    first_event, fresh = event, ALL_ROLES
+    roles, count = _find_columns(reader, begin)
+    is_usual = roles == _ONLY_ENDS and not reader.extra_slots.shape[1]
+    element, fresh, verdict = 0, ALL_ROLES, EDGE
     while True:
-        ended = _advance(reader, columns, event == first_event)
-        if ended == columns:
-            return event, NO_FAULT, NO_ELEMENT
-        if ended:
-            slot = slot_of(reader.slots, PLAIN, _unlike_u(columns, ended))
-            return event, in_field(UNEQUAL_COLUMNS, slot), NO_ELEMENT
+        more, fault = _advance(reader, count, element == 0)
+        if more and not fault:
+            verdict = judge_image(reader, begin, PLAIN)
+            if verdict == SKIPPED:
+                element += 1
+                continue
+        if not has_role(roles, V):  # Only now, as no field is required of what `WHERE` skips.
+            slot = slot_of(reader.slots, PLAIN, V)
+            code = MISSING_FIELD if form_of(reader.notes, slot, begin) == ABSENT else UNEQUAL_COLUMNS
+            fault = fault if element and not more else in_field(code, slot)
+        if fault or not more:
+            return event, fault, NO_ELEMENT
         fault = check_room(out, event, word_limit)
         if fault:
             return event, fault, NO_ELEMENT
-        fault = write_event(reader, begin, key, PLAIN, UNKNOWN, fresh, out, event)
+        fault = write_event(reader, begin, key, PLAIN, UNKNOWN, verdict, fresh, out, event)
         if fault:
-            return event, fault, event - first_event
-        event, fresh = event + 1, columns
-        if columns == _ONLY_ENDS:
-            event = _write_usual_pairs(reader, out, event, word_limit)
+            return event, fault, element
+        after = _write_usual_pairs(reader, out, event + 1, word_limit) if is_usual else event + 1
+        element, event, fresh = element + after - event, after, roles
 
 
 @inlined
-def _advance(reader: Reader, columns: int, is_first: bool) -> int:
-    """Move each column's note to its next element. Returns the set of columns that have none.
-
-    An element that is an array or an object is refused as an event's field, so none is ever stepped over.
-    """
-    data, ended = reader.data, 0
-    for role in range(GRAPH, TIME + 1):
-        if has_role(columns, role):
-            slot = slot_of(reader.slots, PLAIN, role)
-            at = skip_space(data, load(reader.notes.end, slot))
-            if byte_at(data, at) == CLOSE_ARRAY:
-                ended |= 1 << role
-            else:
-                if not is_first:
-                    at = skip_space(data, at + 1)  # The comma.
-                end, form = token(data, at)
-                take_note(reader.notes, slot, at, end, form)
-    return ended
+def _find_columns(reader: Reader, begin: int) -> tuple[int, int]:
+    """List the columns' slots in `reader.columns`, with u's in front. Returns their roles and their number."""
+    roles, count = 0, 1
+    reader.columns[0] = slot_of(reader.slots, PLAIN, U)
+    for i in range(TIME + 1 + reader.extra_slots.shape[1]):
+        slot = slot_of(reader.slots, PLAIN, i) if i <= TIME else reader.extra_slots[PLAIN, i - TIME - 1]
+        if form_of(reader.notes, slot, begin) == ARRAY:
+            if i <= TIME:
+                roles |= 1 << i
+            reader.columns[count] = slot
+            place = 0
+            while reader.columns[place] != slot:  # A condition may test a role's field.
+                place += 1
+            count += place == count
+    return roles, count
 
 
 @inlined
-def _unlike_u(columns: int, ended: int) -> int:
-    """The first column that has ended though u has not, or the reverse. There must be one."""
-    role = GRAPH
-    while not has_role(columns, role) or has_role(ended, role) == has_role(ended, U):
-        role += 1
-    return role
+def _advance(reader: Reader, count: int, is_first: bool) -> tuple[bool, int]:
+    """Move each column's note to its next element. Returns whether u has one, and a fault or `NO_FAULT`."""
+    data, more = reader.data, True
+    for i in range(count):
+        slot = reader.columns[i]
+        if not is_first and load(reader.notes.form, slot) >= ARRAY:  # The note is only on its bracket.
+            return more, in_field(WRONG_TYPE, slot)
+        at = skip_space(data, load(reader.notes.end, slot))
+        has_next = byte_at(data, at) != CLOSE_ARRAY
+        if i and has_next != more:
+            return more, in_field(UNEQUAL_COLUMNS, slot)
+        more = has_next
+        if more:
+            if not is_first:
+                at = skip_space(data, at + 1)  # The comma.
+            end, form = token(data, at)
+            take_note(reader.notes, slot, at, end, form)
+    return more, NO_FAULT
 
 
 @hot

@@ -29,11 +29,20 @@ def has_role(roles: int, role: int) -> bool:
 
 @inlined
 def write_event(
-    reader: Reader, begin: int, key: Span, image: int, op: int, fresh: int, out: Output, event: int
+    reader: Reader,
+    begin: int,
+    key: Span,
+    image: int,
+    op: int,
+    verdict: int,
+    fresh: int,
+    out: Output,
+    event: int,
 ) -> int:
     """Write event number `event` from one image of the object at `begin`. Returns a fault or `NO_FAULT`.
 
-    Requires room for it in `out`. If `op` is `UNKNOWN`, the op's field decides. Only the set of roles `fresh`
+    Requires room for it in `out`. If `op` is `UNKNOWN`, the op's field decides. An insert's delta is the
+    conditions' `verdict`. Only the set of roles `fresh`
     is read, and it must hold u and v. The other roles repeat the event before, so a batch of columns decodes
     its one graph, op or time once.
 
@@ -67,9 +76,9 @@ def write_event(
             return in_field(UNKNOWN_OP, slot)
         if op == DELETE and reader.refuse_deletes:
             return in_field(DELETE_REFUSED, slot)
-        out.deltas[this] = 1 if op == INSERT else -1
+        out.deltas[this] = verdict if op == INSERT else -1
     else:
-        out.deltas[this] = out.deltas[previous]
+        out.deltas[this] = verdict if out.deltas[previous] > 0 else -1
 
     if not has_role(fresh, TIME):
         out.times[this] = out.times[previous]

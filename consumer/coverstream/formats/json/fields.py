@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coverstream.formats.conditions.program import Program
 from coverstream.formats.json.buffer import load
-from coverstream.formats.json.faults import MAX_DEPTH
+from coverstream.formats.json.faults import MAX_DEPTH, MAX_RECORD_BYTES
 from coverstream.formats.json.paths import OP_ROOT, ROLE_COUNT, UNKNOWN, Automaton, Paths, meaning
 from coverstream.formats.json.scan import Notes, new_notes
 from coverstream.formats.json.tokens import ABSENT, BOOLEAN, NULL, text_of
@@ -27,6 +28,15 @@ class Reader(NamedTuple):
     """`Paths.automaton`."""
     slots: Ints
     """`Paths.slots`. Read it with `slot_of`."""
+    extra_slots: Ints
+    """`Paths.extra_slots`. The conditions' fields come first."""
+    conditions: Program
+    skipped: Ints
+    """One number: the events so far that have failed `WHERE`."""
+    long_text: Bytes
+    """Scratch for a decoded string that a condition tests."""
+    columns: Ints
+    """Scratch for the slots of a record's columns."""
     notes: Notes
     """Where the fields of the latest object lie."""
     outer_prefixes: Ints
@@ -35,12 +45,17 @@ class Reader(NamedTuple):
     refuse_deletes: bool
 
 
-def new_reader(data: Bytes, paths: Paths, mapping: Mapping) -> Reader:
+def new_reader(data: Bytes, paths: Paths, conditions: Program, mapping: Mapping) -> Reader:
     return Reader(
         data,
         paths.automaton,
         paths.slots,
-        new_notes(paths.states),
+        paths.extra_slots,
+        conditions,
+        skipped=np.zeros(1, np.int64),
+        long_text=np.empty(min(len(data), MAX_RECORD_BYTES) + 8 if len(conditions.steps) else 0, np.uint8),
+        columns=np.empty(ROLE_COUNT + paths.extra_slots.shape[1], np.int64),
+        notes=new_notes(paths.states),
         outer_prefixes=np.empty(MAX_DEPTH, np.int64),
         debezium=bool(mapping.debezium),
         refuse_deletes=mapping.refuse_deletes is not None,

@@ -4,7 +4,7 @@ Paths and op words share one automaton over bytes. Entering a nested object is a
 `"a": {"b": ...}` and `"a.b"` reach the same state. The state at the end of a path is that field's *slot*.
 
 The scan notes the value of every field that has a slot, at the same cost for a key however many there are. So
-to look up one more field, give its path a slot with `Paths._slot`, and hand that number to compiled code.
+one more field to look up is just one more of `Paths`' extras.
 """
 
 from itertools import combinations
@@ -58,7 +58,8 @@ _CHANGES = {"c": INSERT, "r": INSERT, "u": UPDATE, "d": DELETE, "t": CLEAR}
 class Paths:
     """The tables for one mapping. Raises `InputError` if the mapping cannot be used."""
 
-    def __init__(self, mapping: Mapping) -> None:
+    def __init__(self, mapping: Mapping, extras: list[str]) -> None:
+        """`extras` are the paths of fields that play no role, such as those of conditions."""
         self._steps: list[dict[int, int]] = [{} for _ in range(OP_ROOT + 1)]
         """For each state, the state after each byte that does not lead to `DEAD`."""
         self.names: dict[int, str] = {}
@@ -67,14 +68,16 @@ class Paths:
         for word, op in self.ops.items():
             self._add_word(word, op)
         paths = _paths(mapping)
+        for path in extras:
+            _check_path(path, "a field in a condition")
         if mapping.debezium:
-            images = [
-                self._change_image(paths, wrapper, side)
-                for wrapper in ("", "payload.")
-                for side in ("before", "after")
-            ]
+            places = [(wrapper, side) for wrapper in ("", "payload.") for side in ("before", "after")]
+            images = [self._change_image(paths, wrapper, side) for wrapper, side in places]
+            prefixes = [f"{wrapper}{side}." for wrapper, side in places]
         else:
-            images = [[*map(self._slot, paths), UNUSED, UNUSED]]
+            images, prefixes = [[*map(self._slot, paths), UNUSED, UNUSED]], [""]
+        self.extra_slots = np.array([[self._slot(p + path) for path in extras] for p in prefixes], np.int64)
+        """For each image, the slot of each extra field."""
         self.slots = np.array(images, np.int64).ravel()
         """The slot of each role of each image, at `ROLE_COUNT * image + role`."""
         self.states = len(self._steps)
@@ -139,6 +142,12 @@ def _check_text(text: str, what: str) -> None:
         raise InputError(f"{what} must be printable text of 1 to {MAX_ID_BYTES} bytes, not {text[:60]!r}")
 
 
+def _check_path(path: str, what: str) -> None:
+    _check_text(path, what)
+    if "" in path.split(".") or path.count(".") >= MAX_DEPTH:
+        raise InputError(f"{what} must be 1 to {MAX_DEPTH} names between dots, not {path!r}")
+
+
 def _overlap(one: str, other: str) -> bool:
     return f"{one}.".startswith(f"{other}.") or f"{other}.".startswith(f"{one}.")
 
@@ -156,11 +165,7 @@ def _paths(mapping: Mapping) -> list[str]:
         role: path for role in roles if (path := getattr(mapping, role)) is not None
     }
     for role, path in paths.items():
-        _check_text(path, f"the field for {role}")
-        if "" in path.split(".") or path.count(".") >= MAX_DEPTH:
-            raise InputError(
-                f"the field for {role} must be 1 to {MAX_DEPTH} names between dots, not {path!r}"
-            )
+        _check_path(path, f"the field for {role}")
     for one, other in combinations(paths, 2):
         if _overlap(paths[one], paths[other]):
             raise InputError(f"{one} ({paths[one]!r}) and {other} ({paths[other]!r}) need separate fields")

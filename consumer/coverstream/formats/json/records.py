@@ -14,6 +14,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.json.batch import new_verdicts, read_records
 from coverstream.formats.json.buffer import join
 from coverstream.formats.json.faults import CUT, DELETE_REFUSED, NO_ELEMENT, SYNTAX, WORDING, code_and_field
@@ -51,6 +52,8 @@ class Parsed(NamedTuple):
     """The events from each record: 0 for refused ones and tombstones."""
     refused: list[Refusal]
     tombstones: list[int]
+    skipped: int
+    """The events that failed `WHERE`."""
 
 
 class RecordParser:
@@ -59,9 +62,11 @@ class RecordParser:
     Raises `InputError` for a mapping that cannot be used.
     """
 
-    def __init__(self, mapping: Mapping) -> None:
+    def __init__(self, mapping: Mapping, tested: list[str] | None = None) -> None:
+        """`tested` has the paths of the conditions' fields, if they are not as the conditions spell them."""
         self._mapping = mapping
-        self._paths = Paths(mapping)
+        self._conditions = Conditions(mapping)
+        self._paths = Paths(mapping, tested or self._conditions.fields)
         # Once glibc has freed one large block, it keeps smaller ones for reuse. Until then it hands each
         # batch's buffers back to the kernel, and faulting them in again costs as much as the parsing.
         np.empty(_LARGE_BLOCK_BYTES, np.uint8)
@@ -84,10 +89,11 @@ class RecordParser:
         verdicts = new_verdicts(records)
         counts = verdicts.counts
         out = new_output(records + len(data) // 12, 3 * records + len(data) // 3)  # A guess; it can grow.
-        done = total = 0
+        done = total = skipped = 0
         while True:
-            reader = new_reader(data, self._paths, self._mapping)
+            reader = new_reader(data, self._paths, self._conditions.program(), self._mapping)
             done, total = read_records(reader, ends, done, out, total, verdicts)
+            skipped += reader.skipped.item(0)
             if done == records:
                 break
             out = grown(out, total, int(counts[done]))
@@ -100,7 +106,7 @@ class RecordParser:
             record = data.data[start : ends[index]]
             refused.append(Refusal(index, *self._explain(int(counts[index]), record, at - start, element)))
             counts[index] = 0
-        return Parsed(Events(*filled(out, total)), counts, refused, tombstones)
+        return Parsed(Events(*filled(out, total)), counts, refused, tombstones, skipped)
 
     def _explain(self, fault: int, record: memoryview, offset: int, element: int) -> tuple[str, str]:
         """The reason and the detail of a fault that lies `offset` bytes into its record."""

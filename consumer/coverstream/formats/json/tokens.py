@@ -28,6 +28,7 @@ _WHITE_SPACE_BITS = sum(1 << byte for byte in b" \t\n\r")
 _LOWER_CASE = 0x20  # The bit in which a small letter differs from its capital, and a brace from a bracket.
 _NOT_ASCII = 0x80
 _HIGH_SURROGATE, _LOW_SURROGATE, _AFTER_SURROGATES = 0xD800, 0xDC00, 0xE000
+_REPLACEMENT = 0xFFFD
 _MALFORMED = -1
 
 # Words with one byte eight times over.
@@ -66,7 +67,9 @@ def text_of(data: Bytes, start: int, end: int, form: int) -> tuple[int, int]:
     if form == TEXT:
         return start + 1, end - 1
     if form == ESCAPED:
-        return _unescape(data, start + 1, end - 1)
+        first = len(data) - SCRATCH_BYTES
+        stop, is_unicode = unescape(data, start + 1, end - 1, data, first, first + MAX_ID_BYTES)
+        return first, LONE_SURROGATE if not is_unicode else LONG_ID if stop - first > MAX_ID_BYTES else stop
     return start, end
 
 
@@ -212,24 +215,26 @@ def _escape(data: Bytes, at: int) -> tuple[int, int]:
 
 
 @hot
-def _unescape(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """Decode the checked text `data[at:end]` into the scratch space. Returns what `text_of` does."""
-    first = out = len(data) - SCRATCH_BYTES
-    while at < end and out - first <= MAX_ID_BYTES:
+def unescape(data: Bytes, at: int, end: int, text: Bytes, out: int, limit: int) -> tuple[int, bool]:
+    """Decode the checked string `data[at:end]` to `text[out:]`, but stop once that has passed `limit`.
+
+    Returns the index after it, and whether it is Unicode. Half of a surrogate pair is not, and gives U+FFFD.
+    """
+    is_unicode = True
+    while at < end and out <= limit:
         if byte_at(data, at) != _BACKSLASH:
-            data[out] = byte_at(data, at)
+            text[out] = byte_at(data, at)
             at, out = at + 1, out + 1
             continue
         at, code = _escape(data, at)
         if _HIGH_SURROGATE <= code < _AFTER_SURROGATES:  # Two escapes hold ten bits each of one character.
-            if code >= _LOW_SURROGATE or byte_at(data, at) != _BACKSLASH:
-                return first, LONE_SURROGATE
-            at, low = _escape(data, at)
-            if not _LOW_SURROGATE <= low < _AFTER_SURROGATES:
-                return first, LONE_SURROGATE
-            code = 0x10000 + ((code - _HIGH_SURROGATE) << 10) + low - _LOW_SURROGATE
-        out = _write_utf8(data, out, code)
-    return first, out if out - first <= MAX_ID_BYTES else LONG_ID
+            after, low = _escape(data, at) if byte_at(data, at) == _BACKSLASH else (at, _MALFORMED)
+            if code < _LOW_SURROGATE <= low < _AFTER_SURROGATES:
+                at, code = after, 0x10000 + ((code - _HIGH_SURROGATE) << 10) + low - _LOW_SURROGATE
+            else:
+                is_unicode, code = False, _REPLACEMENT
+        out = _write_utf8(text, out, code)
+    return out, is_unicode
 
 
 @inlined

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coverstream.formats.conditions.judging import EDGE, NULL, SCALAR, SKIPPED, judge, test_field
+from coverstream.formats.conditions.program import Program
 from coverstream.model.events import DEFAULT_GRAPH_WORD, EVENT_WORDS
 from coverstream.model.ids import MAX_ID_BYTES, byte_at, pack
 from coverstream.native.arrays import Bytes, Words
@@ -41,6 +43,18 @@ class Plan(NamedTuple):
     marks_are_ids: bool
     """A row such as `#tag,user` is an edge."""
     deletes: bool
+
+
+class Filters(NamedTuple):
+    """`WHERE` and `FAILED`, for one file."""
+
+    program: Program
+    columns: Words
+    """The column of each of their fields."""
+    long_text: Bytes
+    """Scratch for a cell whose quotes are doubled."""
+    skipped: Words
+    """One number: the rows so far that have failed `WHERE`."""
 
 
 def word_table(meanings: Iterable[tuple[str, int]]) -> Words:
@@ -216,6 +230,24 @@ def _watch(data: Bytes, cells: Words, count: int, ops: Words, hints: Words, watc
     return -1
 
 
+@hot
+def _judge_row(data: Bytes, cells: Words, count: int, quote: int, filters: Filters) -> int:
+    """What the conditions say of a row that has been split."""
+    for field in range(len(filters.columns)):
+        column = filters.columns[field]
+        text, start, end = data, 0, 0
+        if column < count:
+            start, end = cells[column, 0], cells[column, 1]
+            if cells[column, 2]:
+                text, size = filters.long_text, 0
+                while start < end:
+                    text[size] = data[start]
+                    size, start = size + 1, start + (2 if data[start] == quote else 1)
+                start, end = 0, size
+        test_field(filters.program, field, SCALAR if end > start else NULL, text, start, end)
+    return judge(filters.program)
+
+
 @inlined
 def _is_comment(data: Bytes, at: int, marks_are_ids: bool) -> bool:
     while byte_at(data, at) == _SPACE or byte_at(data, at) == _TAB:
@@ -232,6 +264,7 @@ def scan(
     at: int,
     cleared: int,
     plan: Plan,
+    filters: Filters,
     ops: Words,
     hints: Words,
     suspects: Words,
@@ -259,6 +292,11 @@ def scan(
         if count == 0:
             at = end
             continue
+        verdict = _judge_row(data, cells, count, plan.quote, filters) if len(filters.columns) else EDGE
+        if verdict == SKIPPED and count <= plan.width:  # In a wider row, the cells may have slipped.
+            filters.skipped[0] += 1
+            at = end
+            continue
         shift = 0
         if plan.dimacs and cells[0, 1] - cells[0, 0] == 1:
             tag = byte_at(data, cells[0, 0]) | 32
@@ -281,7 +319,7 @@ def scan(
             column = _watch(data, cells, count, ops, hints, watched)
             if column >= 0:
                 return MAYBE_OP, at, column, n
-        notes[0, n] = delta
+        notes[0, n] = verdict if delta > 0 else delta
         if plan.time >= 0:
             notes[1, n], notes[2, n] = (
                 (cells[plan.time, 0], cells[plan.time, 1]) if plan.time < count else (at, at)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.files.delimited import scan
 from coverstream.formats.files.delimited.odd_rows import OddRows
 from coverstream.formats.files.detect import names
@@ -45,6 +46,7 @@ def read_table(source: Source, mapping: Mapping, options: FileOptions) -> Iterat
         problem = "opens a quote that never closes" if b"\n" in rest else "is longer than 16 MiB"
         raise BadFile(reader.line, f"{shown(rest.partition(_LF)[0])} {problem}")
     reader.finish()
+    source.skipped = reader.filters.skipped.item(0)
 
 
 def _detect(source: Source, mapping: Mapping, options: FileOptions) -> tuple[Head, Columns] | None:
@@ -115,6 +117,12 @@ class _Reader:
             head.marks_are_ids,
             mapping.refuse_deletes is None,
         )
+        self.filters = scan.Filters(
+            Conditions(mapping).program(),
+            np.array(columns.tested, np.int64),
+            np.empty(2 * MAX_RECORD_BYTES if columns.tested else 0, np.uint8),
+            np.zeros(1, np.int64),
+        )
         self.ops = scan.word_table(op_words(mapping).items())
         self.odd_rows = OddRows(head, columns, mapping, options)
         self.suspects = scan.word_table((word, 1) for word in self.odd_rows.suspects())
@@ -168,6 +176,7 @@ class _Reader:
                     at,
                     cleared,
                     self.plan,
+                    self.filters,
                     self.ops,
                     self.hints,
                     self.suspects,

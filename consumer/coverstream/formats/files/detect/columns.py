@@ -3,6 +3,8 @@
 import itertools
 from dataclasses import dataclass, field
 
+from coverstream.formats.conditions.judging import judge_cells
+from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.files.delimited.scan import MAX_COLUMNS
 from coverstream.formats.files.detect import names
 from coverstream.formats.files.detect.head import Head
@@ -30,6 +32,8 @@ class Columns:
     """Unused columns of a few other words, in which only a plain word for a delete would."""
     numbered: bool = False
     """The ids in the head are numbers."""
+    tested: list[int] = field(default_factory=list)
+    """The column of each field of the conditions."""
 
 
 def choose_columns(head: Head, mapping: Mapping, keep_times: bool) -> Columns:
@@ -47,6 +51,15 @@ class _Chooser:
         self.widest = max((len(row.cells) for row in self.rows), default=0)
         self.ops = op_words(mapping)
         self.of: dict[str, int] = {}
+        conditions = Conditions(mapping)
+        self.tested = [
+            self._column(f"the condition's field {shown(name)}", name) for name in conditions.fields
+        ]
+        self.outcomes = {self.tested[conditions.fields.index(name)] for name in conditions.failed_fields}
+        """The columns that say whether an event failed, and so are no op."""
+        if self.tested:  # Rows that are skipped need not look like edges.
+            program = conditions.program()
+            self.rows = [row for row in self.rows if judge_cells(program, list(map(row.cell, self.tested)))]
 
     def choose(self, keep_times: bool) -> Columns:
         self._flags()
@@ -57,7 +70,7 @@ class _Chooser:
         self._check_downs()
         if self.mapping.timed and "time" not in self.of:
             raise BadFile(self.line, f"times are needed, but {self._layout()} names no time; pass --time")
-        columns = Columns(self.of, self._width(), *self._watched(), self._numbered())
+        columns = Columns(self.of, self._width(), *self._watched(), self._numbered(), self.tested)
         if not (self.mapping.timed or keep_times):
             self.of.pop("time", None)
         return columns
@@ -88,15 +101,21 @@ class _Chooser:
             self.of[role] = column
 
     def _flagged(self, role: str, flag: str) -> int:
+        if role == "op" and self._may_grow() and self.head.kind != "dimacs":
+            return self.widest
+        return self._column(f"--{role} {flag if flag.isdecimal() else shown(flag)}", flag)
+
+    def _column(self, what: str, flag: str) -> int:
+        """The column that a user has named or numbered."""
         if self.head.kind == "dimacs":
             raise BadFile(
-                0, f"DIMACS and PACE files have fixed columns; leave out --{role}, or pass --format edges"
+                0, f"DIMACS and PACE files have fixed columns; leave out {what}, or pass --format edges"
             )
         if flag.isdecimal():
             width = max(self.widest, len(self.names))
-            if 1 <= int(flag[:18]) <= (MAX_COLUMNS if role == "op" and self._may_grow() else width):
+            if 1 <= int(flag[:18]) <= width:
                 return int(flag) - 1
-            raise BadFile(self.line, f"--{role} {flag} is not a column of {self._layout()}; use 1 to {width}")
+            raise BadFile(self.line, f"{what} is not a column of {self._layout()}; use 1 to {width}")
         found = [i for i, name in enumerate(self.names) if name == flag]
         found = found or [
             i for i, name in enumerate(self.names) if name and self._name(i) == names.plain(flag)
@@ -104,13 +123,11 @@ class _Chooser:
         if len(found) == 1:
             return found[0]
         problem = "names several columns" if found else "is not a column"
-        raise BadFile(
-            self.line, f"--{role} {shown(flag)} {problem} of {self._layout()}; give a number from 1"
-        )
+        raise BadFile(self.line, f"{what} {problem} of {self._layout()}; give a number from 1")
 
     def _may_grow(self) -> bool:
         """In a list with no header, the first delete may bring the first op."""
-        return not self.names and self.mapping.op == str(self.widest + 1)
+        return not self.names and self.mapping.op == str(self.widest + 1) and self.widest < MAX_COLUMNS
 
     def _usual_names(self) -> None:
         free = self._free()
@@ -150,7 +167,7 @@ class _Chooser:
         self._claim("op", names.OPS)
         if "op" in self.of or self.head.kind != "table":
             return
-        found = [column for column in self._free() if self._holds_ops(column)]
+        found = [column for column in self._free() if column not in self.outcomes and self._holds_ops(column)]
         if len(found) > 1 and not self.names:  # An end may be a vertex that is called `up`.
             found = [column for column in found if all(v.lower() in self.ops for v in self._values(column))]
         if len(found) > 1:
@@ -199,6 +216,8 @@ class _Chooser:
         if len(free) > 2 and not self.names and {row.cell(free[1]) for row in self.rows} <= _ARROWS:
             del free[1]
         missing = [role for role in "uv" if role not in self.of]
+        if len(untested := [i for i in free if i not in self.outcomes]) == len(missing):
+            free = untested
         if self.head.kind == "dimacs" or not (self.rows or self.names):
             free = [0, 1]
         elif self.names and len(free) > len(missing):
@@ -285,7 +304,8 @@ class _Chooser:
         if self.mapping.op is not None or "op" in self.of or declared:
             return [], []
         free = self._free()
-        values = {i: {v.lower() for v in self._values(i)} for i in free if self._name(i) not in names.WEIGHTS}
+        open_columns = [i for i in free if self._name(i) not in names.WEIGHTS and i not in self.outcomes]
+        values = {i: {v.lower() for v in self._values(i)} for i in open_columns}
         watched = [i for i, words in values.items() if words <= self.ops.keys()]
         labels = [
             i

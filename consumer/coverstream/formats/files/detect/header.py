@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.files.delimited.rows import Dialect, Row
 from coverstream.formats.files.detect import names
 from coverstream.formats.files.options import BLANKS
@@ -38,7 +39,9 @@ def find_header(
 ) -> tuple[Header, list[Row]]:
     """The header, which may have no names, and the rows below it."""
     flags = (mapping.u, mapping.v, mapping.graph, mapping.time, None if mapping.op == NO_OP else mapping.op)
-    asked = {names.plain(flag) for flag in flags if flag and not flag.isdecimal()}
+    asked = {
+        names.plain(flag) for flag in (*flags, *Conditions(mapping).fields) if flag and not flag.isdecimal()
+    }
     if wanted is not False and (at := _named_row(rows, asked, wanted)) is not None:
         return Header(rows[at].cells, rows[at].line, rows[at].end, rows[:at]), rows[at + 1 :]
     top = next((i for i, row in enumerate(rows[:_MAX_TITLE_ROWS]) if not _is_caption(row)), 0)

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from coverstream.errors import InputError
+from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.files.delimited.rows import Dialect, Row
 from coverstream.formats.files.delimited.scan import MAX_COLUMNS
 from coverstream.formats.files.detect import names
@@ -43,6 +44,7 @@ def read_json(source: Source, mapping: Mapping, options: FileOptions) -> Iterato
             reader = _Reader(values, whole, mapping, options, source.warn)
             values = values._replace(texts=values.texts[reader.skip :], starts=values.starts[reader.skip :])
         yield from filter(len, reader.read(values))
+        source.skipped = reader.skipped
 
 
 def _load(values: Values, index: int) -> Any:
@@ -69,7 +71,9 @@ def _fields(value: Any, path: str = "") -> Iterator[tuple[str, list[str]]]:
 
 
 def _text(value: Any) -> str:
-    return value.encode(errors="replace").decode() if isinstance(value, str) else str(value or "")[:50]
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    return "" if value is None else json.dumps(value)[:50]
 
 
 def _head_of_objects(values: Values, extra: list[str]) -> Head:
@@ -106,13 +110,19 @@ class _Reader:
         self, values: Values, whole: bool, mapping: Mapping, options: FileOptions, warn: Warn
     ) -> None:
         self.mapping, self.warn = mapping, warn
+        self.skipped = 0
         self.ops = op_words(mapping)
         self.listed = values.texts[0].startswith(b"[")
         """Each edge is a list, such as `[1, 2]`."""
         if self.listed:
             head = _head_of_lists(values, mapping, options)
         else:
-            optional = (mapping.graph, mapping.time, None if mapping.op == NO_OP else mapping.op)
+            optional = (
+                mapping.graph,
+                mapping.time,
+                None if mapping.op == NO_OP else mapping.op,
+                *Conditions(mapping).fields,
+            )
             unseen = not whole or len(values.texts) > SAMPLE_ROWS
             head = _head_of_objects(
                 values, [flag for flag in optional if flag and unseen and not flag.isdecimal()]
@@ -128,6 +138,7 @@ class _Reader:
             del columns.of["time"]
         keys = [str(i + 1) for i in range(MAX_COLUMNS)] if self.listed else head.header.names
         self.paths = {role: keys[column] for role, column in columns.of.items()}
+        self.tested = [keys[column] for column in columns.tested]
         self.alarms = [] if self.mapping.op is not None or "op" in self.paths else self._alarms(columns, keys)
         try:
             self.parser = self._parser("time" in self.paths)
@@ -148,7 +159,8 @@ class _Reader:
                 insert_words=tuple(word for word, delta in self.ops.items() if delta > 0),
                 delete_words=tuple(word for word, delta in self.ops.items() if delta < 0),
                 graph_from_key=False,
-            )
+            ),
+            self.tested,
         )
 
     def _alarms(self, columns: Columns, keys: list[str]) -> list[re.Pattern[bytes]]:
@@ -173,6 +185,7 @@ class _Reader:
                     f"pass --op {shown(found[1])} for a delete, or --op {NO_OP}",
                 )
         parsed = self.parser.parse(texts)
+        self.skipped += parsed.skipped
         for index, reason, detail in parsed.refused:
             if reason != "invalid_time" or self.needs_times:
                 _load(values, index)
