@@ -24,6 +24,10 @@ ROWS = {
     "columns": throughput.columns,
     "graphs": throughput.graphs,
     "mapped": throughput.mapped,
+    "ranking": throughput.ranking,
+    "ranking-memory": throughput.ranking_memory,
+    "ranking-in-process": in_process.ranking,
+    "conditions": throughput.conditions,
     "pdpsa": in_process.pdpsa,
     "text": in_process.text,
     "deletes": in_process.deletes,
@@ -44,7 +48,7 @@ ROWS = {
     "grow-processes": throughput.grow_processes,
 }
 # These are held against each other, so they take their samples in turns: a slow spell then hits them alike.
-_IN_TURNS = ("single", "quix", "columns", "graphs", "mapped")
+_IN_TURNS = ("single", "quix", "columns", "graphs", "mapped", "ranking", "ranking-in-process", "conditions")
 _PACKAGES = ("coverstream", "confluent-kafka", "networkx", "numba", "numpy")
 
 

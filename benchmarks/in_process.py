@@ -68,9 +68,12 @@ def _networkx(stream: Stream) -> Run:
     return run
 
 
-def _feed(stream: Stream, engine: str, deletes: bool, k: int = 0) -> tuple[Run, Sketch]:
+def _feed(stream: Stream, engine: str, deletes: bool, k: int = 0, ranking: int = 10) -> tuple[Run, Sketch]:
     """k is the number of hubs, unless a smaller one is given."""
-    sketch, run = Sketch(k or stream.hubs, engine=engine, max_vertices=stream.vertices), Run()
+    sketch, run = (
+        Sketch(k or stream.hubs, engine=engine, max_vertices=stream.vertices, ranking=ranking),
+        Run(),
+    )
     in_table, edges = True, 0
     for us, vs, counts in stream.batches(_BATCH, deletes=deletes):
         start = time.perf_counter()
@@ -99,8 +102,8 @@ def _feed(stream: Stream, engine: str, deletes: bool, k: int = 0) -> tuple[Run, 
     return run, sketch
 
 
-def _timed(stream: Stream, engine: str, deletes: bool, k: int = 0) -> Run:
-    return _feed(stream, engine, deletes, k)[0]
+def _timed(stream: Stream, engine: str, deletes: bool, k: int = 0, ranking: int = 10) -> Run:
+    return _feed(stream, engine, deletes, k, ranking)[0]
 
 
 def _sketch_resident(stream: Stream) -> int:
@@ -142,6 +145,15 @@ def pdpsa(bench: Bench) -> Iterator[Line]:
 
 def text(bench: Bench) -> Iterator[Line]:
     yield _beside_networkx(bench, "pdpsa", 20, text=True)
+
+
+def ranking(bench: Bench) -> Iterator[Line]:
+    stream = _stream(bench)
+    on, off = _runs(bench, stream), bench.runs(_timed, stream, "pdpsa", False, 0, 0)
+    work = f"In process, {stream.edges:,} edges, integer ids"
+    yield Line(work, _rate("ranking on", on), _rate("ranking=0", off), at_least=0.7)
+    resident = Figure("ranking on", "B", [bench.once(apart, _sketch_resident, stream)])
+    yield Line("Its resident memory", resident, at_most=4e6)
 
 
 def deletes(bench: Bench) -> Iterator[Line]:

@@ -63,8 +63,8 @@ class _Watch:
             require(self.process.popen.returncode == 0, f"the service failed:\n{self.process.log}")
 
 
-def _run(topic: Topic, processes: int) -> Run:
-    with topic.pipeline() as group:
+def _run(topic: Topic, processes: int, **settings: object) -> Run:
+    with topic.pipeline(**settings) as group:
         launched = time.time()
         watches = [_Watch(group.start("--exit-at-end")) for _ in range(processes)]
         while not all(watch.ended for watch in watches):
@@ -72,7 +72,7 @@ def _run(topic: Topic, processes: int) -> Run:
             time.sleep(_LOOK_INTERVAL)
             for watch in watches:
                 watch.look()
-        topic.stream.check(topics.results(group))
+        topic.stream.check(topics.results(group), topic.edges_each)
     started, ended = min(watch.started for watch in watches), max(watch.ended for watch in watches)
     cpu = sum(watch.cpu - watch.cpu_at_start for watch in watches)
     return Run(topic.stream.edges, started - launched, ended - started, cpu, max(w.peak for w in watches))
@@ -88,15 +88,15 @@ def small_run(bench: Bench) -> Run:
     return bench.once(_second_run, topics.filled(bench, Stream(10_000)))
 
 
-def runs(bench: Bench, topic: Topic, processes: int = 1) -> list[Run]:
-    """A checked run for each repeat, each as a new group with default settings."""
+def runs(bench: Bench, topic: Topic, processes: int = 1, **settings: object) -> list[Run]:
+    """A checked run for each repeat, each as a new group with default settings but for those given."""
     small_run(bench)
-    return bench.runs(_run, topic, processes)
+    return bench.runs(_run, topic, processes, **settings)
 
 
-def one_run(bench: Bench, topic: Topic) -> Run:
+def one_run(bench: Bench, topic: Topic, **settings: object) -> Run:
     small_run(bench)
-    return bench.once(_run, topic, 1)
+    return bench.once(_run, topic, 1, **settings)
 
 
 def rate(name: str, some: list[Run]) -> Figure:

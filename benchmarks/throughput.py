@@ -63,6 +63,29 @@ def mapped(bench: Bench) -> Iterator[Line]:
     yield Line(work, service.rate("mapped JSON", runs), top_rate(bench), at_least=0.7)
 
 
+def ranking(bench: Bench) -> Iterator[Line]:
+    many = topics.filled(bench, bench.graphs(10_000, _EVENTS // 10_000, hubs=32))
+    for topic, least in ((_plain(bench), 0.92), (many, 0.8)):
+        on, off = service.runs(bench, topic), service.runs(bench, topic, ranking=0)
+        work = f"Service, one event a record, {topic.stream.graphs:,} graph(s)"
+        yield Line(work, service.rate("ranking on", on), service.rate("RANKING=0", off), at_least=least)
+
+
+def ranking_memory(bench: Bench) -> Iterator[Line]:
+    stream, on = _small_graphs(bench, 100_000)
+    off = [service.one_run(bench, topics.filled(bench, stream), ranking=0)]
+    work = f"The service's peak resident memory, {stream.graphs:,} graphs of 10 edges"
+    yield Line(work, service.peak("ranking on", on), service.peak("RANKING=0", off), at_most=1.25)
+
+
+def conditions(bench: Bench) -> Iterator[Line]:
+    topic = topics.filled(bench, bench.stream(_EVENTS), "outcomes")
+    for name in ("failed", "where"):
+        runs = service.runs(bench, topic, window="1d", **{name: "status >= 500"})
+        work = f"Service, {name.upper()} met by 1%, over a window"
+        yield Line(work, service.rate(name.upper(), runs), top_rate(bench), at_least=1)
+
+
 def service_memory(bench: Bench) -> Iterator[Line]:
     runs = {
         f"{stream.edges:,} edges": service.runs(bench, topics.filled(bench, stream, "columns"))

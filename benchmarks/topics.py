@@ -29,10 +29,12 @@ MAPPING = {
 }
 """The settings that read the layout `mapped`."""
 
+_FAILING = 100  # One outcome in so many.
 _KEY = b'["g%d","host-%d","host-%d"]'
 _VALUES = {
     "plain": b'{"graph":"g%d","op":"insert","u":"host-%d","v":"host-%d"}',
     "by-graph": b'{"graph":"g%d","op":"insert","u":"host-%d","v":"host-%d"}',
+    "outcomes": b'{"graph":"g%d","u":"host-%d","v":"host-%d","status":200}',
     "mapped": b'{"service":"g%d","action":"open","source":{"ip":"host-%d"},"target":{"ip":"host-%d"}}',
 }
 # As `coverstream send` produces.
@@ -53,7 +55,12 @@ class Topic:
     partitions: int
     stream: Stream
     layout: str
-    """`plain`, `by-graph` or `mapped`, with one event a record, or `columns`."""
+    """`plain`, `by-graph`, `outcomes` or `mapped`, with one event a record, or `columns`."""
+
+    @property
+    def edges_each(self) -> int:
+        """The edges that each graph ends with. Of `outcomes`, only the failures are edges."""
+        return self.stream.edges // self.stream.graphs // (_FAILING if self.layout == "outcomes" else 1)
 
     def pipeline(self, **settings: Any) -> Pipeline:
         """A new group that reads this topic."""
@@ -88,7 +95,10 @@ def records(stream: Stream, layout: str) -> Iterator[Record]:
         if names is None:
             events = list(zip(graphs.tolist(), us.tolist(), vs.tolist(), strict=True))
             keys = map(b"g%d".__mod__, graphs.tolist()) if layout == "by-graph" else map(_KEY.__mod__, events)
-            yield from zip(keys, map(_VALUES[layout].__mod__, events), strict=True)
+            values = list(map(_VALUES[layout].__mod__, events))
+            if layout == "outcomes":
+                values[::_FAILING] = [value.replace(b":200}", b":503}") for value in values[::_FAILING]]
+            yield from zip(keys, values, strict=True)
         else:
             value = {"graph": "g0", "op": "insert", "u": names[us].tolist(), "v": names[vs].tolist()}
             yield b"%d" % start, msgspec.json.encode(value)

@@ -304,3 +304,29 @@ tests:
       - eval_time: 30m
         alertname: CoverstreamPastK
         exp_alerts: []
+
+  - name: CoverstreamVertexStandsOut fires
+    interval: 1m
+    input_series:
+      - series: 'coverstream_graph_ranking_share{job="coverstream", graph="g", list="contrast", rank="1", vertex="db"}'
+        values: 0.4x35
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamVertexStandsOut
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, vertex: db, severity: warning}
+            exp_annotations:
+              summary: A vertex fails more than the rest, and has over a tenth of the failures.
+              action: >-
+                Look at that vertex. The page and coverstream show name it, and so does this alert with
+                METRIC_IDS. It needs FAILED.
+
+  - name: CoverstreamVertexStandsOut stays quiet
+    interval: 1m
+    input_series:
+      - series: 'coverstream_graph_ranking_share{job="coverstream", graph="g", list="contrast", rank="1", vertex="db"}'
+        values: 0.09x35
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamVertexStandsOut
+        exp_alerts: []

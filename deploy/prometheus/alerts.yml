@@ -103,3 +103,13 @@ groups:
           action: >-
             This is a true answer: no few vertices explain the graph. If larger solutions are of use, run a
             larger K under a new GROUP_ID.
+
+      - alert: CoverstreamVertexStandsOut
+        expr: max by (job, graph, vertex) (coverstream_graph_ranking_share{list="contrast", rank="1"}) > 0.1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A vertex fails more than the rest, and has over a tenth of the failures.
+          action: >-
+            Look at that vertex. The page and coverstream show name it, and so does this alert with
+            METRIC_IDS. It needs FAILED.

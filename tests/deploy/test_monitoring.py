@@ -1,4 +1,7 @@
-"""The dashboard, the alerts and their documentation, against the service's real metrics."""
+"""The dashboard, the alerts and their documentation, against the service's real metrics.
+
+`python -m tests.deploy.test_monitoring` rewrites the manual's tables of metrics and alerts.
+"""
 
 import contextlib
 import json
@@ -14,7 +17,7 @@ import pytest
 import yaml
 
 from coverstream.config.settings import Settings
-from coverstream.result import Result
+from coverstream.result import Contrast, Coverage, Ranking, Result, Suspect
 from coverstream.service.metrics import Metrics
 from tests.deploy.tools import DEPLOY, ROOT, succeed, tool
 from tests.topics import write_topic
@@ -34,6 +37,8 @@ def metric_rows():
     metrics.lag.labels("ingest", 0)
     result = dict.fromkeys(("version", "k", "lower_bound", "edges", "stray_deletes", "sketch_bytes"), 1)
     result |= {"graph": "g", "problem": "cover", "status": "yes", "solution": ["a"], "minimum": True}
+    contrast = Contrast(9, 0, [Suspect("a", "v", 1, 0)])
+    result["ranking"] = Ranking(edges=Coverage(0, 0, []), events=None, contrast=contrast, offsets={})
     metrics.graphs.show(b"g", Result(**result, forced=[], witness=None, reason=None, offsets={}).to_json())
     for family in metrics.registry.collect():
         if not family.name.startswith("coverstream_process_"):
@@ -50,9 +55,13 @@ def test_the_table_of_metrics_is_the_registry():
     assert documented("| `coverstream_") == list(metric_rows())
 
 
-def test_the_table_of_alerts_is_the_rules():
+def alert_rows():
     row = "| `{alert}` | {labels[severity]} | {annotations[summary]} | {annotations[action]} |"
-    assert documented("| `Coverstream") == [row.format(**rule) for rule in alerts()]
+    return [row.format(**rule) for rule in alerts()]
+
+
+def test_the_table_of_alerts_is_the_rules():
+    assert documented("| `Coverstream") == alert_rows()
 
 
 def test_every_alert_fires_on_its_case_and_not_on_a_near_miss():
@@ -65,14 +74,14 @@ def test_every_alert_fires_on_its_case_and_not_on_a_near_miss():
 
 @pytest.fixture
 def prometheus(tmp_path):
-    """Takes a target, starts Prometheus on it with the shipped configuration, and returns a way to query."""
+    """Takes targets, starts Prometheus with the shipped configuration, and returns a way to query."""
     program, started = tool("prometheus"), []
 
-    def start(target):
+    def start(*targets):
         config = yaml.safe_load((RULES / "prometheus.yml").read_text())
         config["global"]["scrape_interval"] = "250ms"
         config["rule_files"] = [str(RULES / name) for name in config["rule_files"]]
-        config["scrape_configs"][0]["static_configs"] = [{"targets": [target]}]
+        config["scrape_configs"][0]["static_configs"] = [{"targets": list(targets)}]
         (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
         flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
         started.append(subprocess.Popen([program, *flags, "--web.listen-address=127.0.0.1:0"], cwd=tmp_path))
@@ -101,7 +110,10 @@ def prometheus(tmp_path):
 def test_every_panel_and_every_alert_finds_data_in_a_real_prometheus(prometheus, pipelines):
     pipeline = pipelines(k=3, partitions=1)
     process = pipeline.start()
-    query = prometheus(process.url.removeprefix("http://"))
+    outcomes = pipelines(k=3, partitions=1, failed="failed = true", metric_ids=True)
+    query = prometheus(*(one.url.removeprefix("http://") for one in (process, outcomes.start())))
+    outcomes.insert([("web", "db")] * 50, "calls")
+    outcomes.insert([("web", "cache")] * 50, "calls", failed=False)
     process.wait_until_ready()
     eventually(lambda: query("coverstream_ready == 1"))  # A rate needs a sample from before the events.
     pipeline.insert([("hub", i) for i in range(20)] + [("a", "b"), ("b", "c")], "few")
@@ -122,7 +134,15 @@ def test_every_panel_and_every_alert_finds_data_in_a_real_prometheus(prometheus,
         assert time.monotonic() < deadline, f"no data for {empty}"
         time.sleep(0.25)
 
-    eventually(lambda: [query(e) for e in panels["Cover size against k"]] == [[1], [3]])
-    eventually(lambda: sorted(query(panels["Answers"][0])) == [0, 1])
+    eventually(lambda: [query(e) for e in panels["Cover size against k"]] == [[1, 1], [3]])
+    eventually(lambda: sorted(query(panels["Answers"][0])) == [0, 1, 1])
+    assert query('coverstream_graph_ranking_share{list="contrast", rank="1", vertex="db"}') == [1]
+    assert query('coverstream_graph_ranking_share{graph="few", list="edges", rank="1", vertex=""}') == [1]
     assert query(panels["Dead letters"][0])[0] >= 1
     assert query(next(rule["expr"] for rule in alerts() if rule["alert"] == "CoverstreamDeadLetters"))
+
+
+if __name__ == "__main__":
+    page = ROOT / "docs/metrics.md"
+    for start, rows in (("| `coverstream_", metric_rows()), ("| `Coverstream", alert_rows())):
+        page.write_text(page.read_text().replace("\n".join(documented(start)), "\n".join(rows)))

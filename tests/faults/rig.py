@@ -8,14 +8,17 @@ import sys
 import tempfile
 import time
 import uuid
+from collections import Counter
 from pathlib import Path
 
 import pytest
 from confluent_kafka import ConsumerGroupState, ConsumerGroupTopicPartitions, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
+from coverstream import Result
 from coverstream.testing.pipeline import Process
 from tests.oracle import Multigraph, assert_right
+from tests.ranking.oracle import assert_ranking
 from tests.topics import read_json, read_topic
 from tests.waiting import eventually
 
@@ -193,6 +196,12 @@ class Rig:
             truth = Multigraph(e[3:] for e in events if e[2] == graph and e[1] < offsets.get(str(e[0]), 0))
             assert_right(result, truth, result["k"])
             assert (result["edges"], result["stray_deletes"]) == (truth.total, 0)
+            if result.get("ranking"):
+                ranked, live = result["ranking"]["offsets"], Counter()
+                for partition, offset, name, u, v, delta in events:
+                    if name == graph and offset < ranked.get(str(partition), 0):
+                        live[u, v] += delta
+                assert_ranking(Result.from_json(json.dumps(result)), live)
             assert all(offsets.get(p, 0) >= offset for p, offset in before.get(graph, {}).items())
             before[graph] = offsets
         assert sorted(before) == list(GRAPHS)

@@ -8,11 +8,13 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from math import nan
+from typing import TypeGuard
 
 from coverstream import warmup
-from coverstream.cli.printing import listing, size
+from coverstream.cli.printing import size
 from coverstream.config.settings import Settings
 from coverstream.model.events import Event
+from coverstream.result import Result
 from coverstream.service.client.results import ResultReader
 from coverstream.service.client.sender import Sender
 from coverstream.service.kafka.embedded import EmbeddedCluster
@@ -28,13 +30,16 @@ _FLAKY = {
     "mq-2": ("api-3", "job-1", "job-2", "job-3"),
     "vpn-4": ("cron-1", "job-3", "ops-1", "ops-2"),
 }
+_NOISE = 40
 _STEPS = 2
+_SHOWN = 4
+_ROW = "{:24}{:>13}{:>10}   {:15}{}"
 _PAUSE, _WATCHING_PAUSE = 0.4, 2.0
 
 
 def run(args: argparse.Namespace, settings: Settings) -> None:
     # The incident never overflows into the grid, and the solver's rules settle it without a search.
-    with warmup.only("parser", "tables", "pdpsa", "cover rules"):
+    with warmup.only("parser", "tables", "pdpsa", "cover rules", "ranking"):
         _show(args, settings)
 
 
@@ -47,7 +52,7 @@ def _show(args: argparse.Namespace, settings: Settings) -> None:
     service = Service(cluster.settings, cluster=cluster)
     ended: Future[None] = Future()
     threading.Thread(target=_serve, args=(service, ended), daemon=True).start()
-    print(f"Each failing call between two hosts is an edge. Which few hosts (at most {_K}) explain them all?")
+    print("Each failing call between two hosts is an edge. Which few hosts explain them, or most of them?")
     if service.server.page.is_on:
         hint = "" if args.keep_running else " (--keep-running gives you time to look)"
         print(f"Watch it live at {service.server.url}/{hint}")
@@ -62,14 +67,13 @@ def _show(args: argparse.Namespace, settings: Settings) -> None:
             sender.flush()
             sent, edges = sent + len(events), edges + sum(event[3] for event in events)
             result = None
-            while not result or result.edges != edges:  # A step only inserts, or only deletes.
+            while not _is_complete(result, edges):
                 result = next((new for new in reversed(list(reader.poll())) if new.graph == GRAPH), result)
                 if ended.done():
                     return ended.result()
             if not step:
-                print(f"{'':24}{'failing calls':>13}{'sketch':>10}   minimum cover")
-            cover = result.status if result.solution is None else listing(result.solution) or "(empty)"
-            print(f"{story:24}{result.edges:13,}{size(result.sketch_bytes):>10}   {cover}", flush=True)
+                print(_ROW.format("", "failing calls", "sketch", "minimum cover", "who explains the most"))
+            print(_row(story, result), flush=True)
             time.sleep(_WATCHING_PAUSE if args.keep_running else _PAUSE)
         print(
             f"\n{sent:,} events went through Kafka. The sketch follows the cover's size, not the graph's.\n"
@@ -77,6 +81,20 @@ def _show(args: argparse.Namespace, settings: Settings) -> None:
         if not args.keep_running:
             service.request_stop()
             return ended.result()
+
+
+def _is_complete(result: Result | None, edges: int) -> TypeGuard[Result]:
+    """A step only inserts, or only deletes, so the count of edges tells when all of it has arrived."""
+    if result is None or result.ranking is None:
+        return False
+    return result.edges == edges and result.ranking.offsets == result.offsets
+
+
+def _row(story: str, result: Result) -> str:
+    assert result.ranking
+    cover = f"none within {_K}" if result.solution is None else f"{len(result.solution)} hosts"
+    leaders = ", ".join(f"{one.id} {one.share:.0%}" for one in result.ranking.edges.vertices[:_SHOWN])
+    return _ROW.format(story, f"{result.edges:,}", size(result.sketch_bytes), cover, leaders).rstrip()
 
 
 def _serve(service: Service, ended: Future[None]) -> None:
@@ -88,16 +106,21 @@ def _serve(service: Service, ended: Future[None]) -> None:
 
 
 def _incident() -> Iterator[tuple[str, list[Event]]]:
-    """A few hosts start failing, ever more calls to them fail, and then they recover one by one."""
+    """A few hosts start failing, unrelated failures come and go, and the hosts recover one by one."""
     chance = random.Random(7)
     callers = {host: [f"web-{i}" for i in chance.sample(range(3 * _CALLERS), _CALLERS)] for host in _FAILING}
     flaky = [(caller, host) for host in _FLAKY for caller in _FLAKY[host]]
     yield "a few links are flaky", [(GRAPH, u, v, 1, nan) for u, v in flaky]
+    noise = [(f"pod-{i}", f"queue-{i}") for i in range(_NOISE)]
     for host in _FAILING:
+        if host == _FAILING[2]:
+            yield f"{_NOISE} unrelated failures", [(GRAPH, u, v, 1, nan) for u, v in noise]
         for step in range(_STEPS):
             story = "" if step else f"{host} starts failing"
             yield story, [(GRAPH, caller, host, 1, nan) for caller in callers[host][step::_STEPS]]
     for host in _FAILING:
+        if host == _FAILING[2]:
+            yield "the noise dies down", [(GRAPH, u, v, -1, nan) for u, v in noise]
         yield f"{host} recovers", [(GRAPH, caller, host, -1, nan) for caller in callers[host]]
     yield "the links are mended", [(GRAPH, u, v, -1, nan) for u, v in flaky]
 

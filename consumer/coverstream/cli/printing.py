@@ -2,12 +2,14 @@
 
 import datetime
 import json
+import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from coverstream.result import Result
+from coverstream.result import Contrast, Coverage, Ranking, Result
 from coverstream.support.logs import printable
 
+_BAR, _NAME_WIDTH = 20, 40
 _NOUNS = {"cover": "cover", "fvs": "feedback vertex set", "matching": "maximal matching"}
 
 
@@ -34,7 +36,39 @@ def describe(result: Result) -> str:
     if result.window:
         facts.append(f"from {_when(result.window.start)} to {_when(result.window.end)}")
     line = f"{printable(result.graph)}: {verdict}; {', '.join(facts)}"
-    return f"{line}\n  {listing(result.solution)}" if result.solution else line
+    lines = [line, f"  {listing(result.solution)}"] if result.solution else [line]
+    return "\n".join([*lines, *(_ranking_lines(result.ranking) if result.ranking else ())])
+
+
+def _ranking_lines(ranking: Ranking) -> Iterator[str]:
+    edges, events, contrast = ranking.edges, ranking.events, ranking.contrast
+    if contrast and contrast.vertices:
+        yield f"  Who fails more than the rest, beside {contrast.total:,} other events{_margin(contrast)}:"
+        notes = [
+            f" of the failed as {one.end}, {one.baseline:.1%} of the others" for one in contrast.vertices
+        ]
+        yield from _bars(contrast, notes)
+    elif contrast:
+        yield f"  Nobody fails more than the rest, beside {contrast.total:,} other events."
+    if edges.vertices:
+        about = "about " if edges.margin else ""
+        yield f"  Who explains the most of {about}{edges.total:,} distinct edges{_margin(edges)}:"
+        yield from _bars(edges)
+    # Where no edge repeats, this list would say the same again.
+    if events and events.vertices and events.total != edges.total:
+        yield f"  Who explains the most of {events.total:,} events{_margin(events)}:"
+        yield from _bars(events)
+
+
+def _margin(listed: Coverage | Contrast) -> str:
+    return f" (within {listed.margin:.1%})" if listed.margin else ""
+
+
+def _bars(listed: Coverage | Contrast, notes: Sequence[str] = ()) -> Iterator[str]:
+    names = [_quoted(vertex.id) for vertex in listed.vertices]
+    width = min(max(map(len, names)), _NAME_WIDTH)
+    for name, vertex, note in zip(names, listed.vertices, notes or [""] * len(names), strict=True):
+        yield f"    {name:{width}} {'#' * math.ceil(vertex.share * _BAR):{_BAR}} {vertex.share:6.1%}{note}"
 
 
 def listing(solution: Sequence[str | list[str]]) -> str:

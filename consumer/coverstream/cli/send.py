@@ -35,3 +35,5 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
         raise InputError(f"{error}; the {sender.sent:,} events before that part were sent") from None
     sender.flush()
     log.info("sent %s events to %s (%d partitions)", f"{sender.sent:,}", topic.name, topic.partitions)
+    if settings.failed is not None:
+        log.info("each event has the field `failed`, so run the service with --failed 'failed = true'")

@@ -111,4 +111,4 @@ def _warn_of_typos() -> None:
 def _explain(error: Any) -> str:
     message = str(error["msg"]).removeprefix("Value error, ")
     name = "__".join(map(str, error["loc"])).upper()
-    return f"{name}: {message[:1].lower()}{message[1:]}" if name else message
+    return message if message.startswith(name) else f"{name}: {message[:1].lower()}{message[1:]}"

@@ -378,6 +378,10 @@ class Settings(BaseSettings):
         return options.choose_engine(self.problem, self.engine, self.k, windowed=self.window is not None)
 
     @property
+    def is_ranked(self) -> bool:
+        return self.problem == "cover" and self.ranking > 0
+
+    @property
     def mapping(self) -> Mapping:
         windowed = self.window is not None
         return Mapping(

@@ -114,6 +114,22 @@ class Shard:
         self._changed, self._expired = defaultdict(dict), []
         return taken
 
+    def changed_panes(self, name: bytes) -> list[int]:
+        """Those in which a graph has changed, from the last `take_changes` to the last flush."""
+        return [pane for pane, changed in self._changed.items() if name in changed]
+
+    def touch(self, pane: int, name: bytes) -> None:
+        """Count a graph as changed, with no new events, unless it is gone."""
+        if name in self._graphs.get(pane, ()):
+            self._changed[pane].setdefault(name, 0)
+
+    def touch_all(self) -> None:
+        for pane, graphs in self._graphs.items():
+            self._changed[pane] = dict.fromkeys(graphs, 0) | self._changed[pane]
+
+    def is_small(self, pane: int, name: bytes) -> bool:
+        return isinstance(self._graphs[pane][name], bytes)
+
     def names(self, pane: int) -> list[bytes]:
         """The graphs that have events in a pane, as of the last flush."""
         return list(self._graphs.get(pane, ()))

@@ -11,6 +11,7 @@ It is one array of words, which is also its stored form:
     the edges, each as two 32-bit indexes into the ids
 """
 
+import struct
 from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from coverstream.sketches.table import add_word, fill, find, new_table
 from coverstream.support import memory
 
 _STATE, _WIDTH, _VERTICES, _FORCED, _EDGES, _MATCHING, _HEADER = range(7)
+_SIZES = struct.Struct("<8x2q8xq")  # The width, the vertices and the edges of that header.
 
 FORCED_COUNT = 2**62
 """In rows of edges, a self-loop with this count stands for a forced vertex and the edges it covers."""
@@ -93,6 +95,12 @@ class Kernel:
     def rows(self) -> Words:
         """Rows of edges with the same kernel."""
         return _expand(self.words)[0]
+
+
+def bytes_at(data: bytes, start: int) -> int:
+    """The size of the stored kernel that begins at `data[start]`."""
+    width, vertices, edges = _SIZES.unpack_from(data, start)
+    return int(8 * (_HEADER + vertices * width + edges))
 
 
 @inlined

@@ -1,4 +1,7 @@
-"""A summary: the counters and the kernel of one engine, as bytes. A result unites any number of them."""
+"""A summary: the counters and the kernel of one engine, as bytes. A result unites any number of them.
+
+In the kernels topic an *attachment* may follow the kernel. `service/state/attachments.py` describes it.
+"""
 
 import struct
 from collections.abc import Iterable
@@ -6,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverstream.kernels.kernel import Kernel
+from coverstream.kernels.kernel import Kernel, bytes_at
 
 _COUNTERS = struct.Struct("<4q")
 
@@ -28,7 +31,17 @@ def events_in(summary: bytes) -> int:
 
 
 def kernel_of(summary: bytes) -> Kernel:
-    return Kernel(np.frombuffer(summary, np.int64, -1, _COUNTERS.size))
+    return Kernel(np.frombuffer(summary, np.int64, bytes_at(summary, _COUNTERS.size) // 8, _COUNTERS.size))
+
+
+def attachment_of(summary: bytes) -> bytes:
+    return summary[_kernel_end(summary) :]
+
+
+def lists_every_edge(summary: bytes) -> bool:
+    """Whether the kernel has all the edges that the counters speak of, which then have a count of 1 each."""
+    kernel = kernel_of(summary)
+    return bool(kernel.edge_count == _COUNTERS.unpack_from(summary)[1]) and not kernel.is_no
 
 
 def total(summaries: Iterable[bytes]) -> Counters:
@@ -36,4 +49,8 @@ def total(summaries: Iterable[bytes]) -> Counters:
 
 
 def union(summaries: Iterable[bytes], k: int, cover: bool) -> Kernel:
-    return Kernel.union([summary[_COUNTERS.size :] for summary in summaries], k, cover)
+    return Kernel.union([summary[_COUNTERS.size : _kernel_end(summary)] for summary in summaries], k, cover)
+
+
+def _kernel_end(summary: bytes) -> int:
+    return _COUNTERS.size + bytes_at(summary, _COUNTERS.size)

@@ -57,5 +57,9 @@ def of_unknown_graph(seen: int, weight: int) -> bytes:
     return encode(Sample(seen, weight, None))
 
 
+class _Start(msgspec.Struct, array_like=True):
+    seen: int
+
+
 def events_in(sample: bytes) -> int:
-    return decode(sample).seen
+    return msgspec.msgpack.decode(sample, type=_Start).seen

@@ -14,18 +14,20 @@ from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted
 from coverstream.kernels.kernel import Kernel
 from coverstream.native.arrays import Words
-from coverstream.result import Result, Status
+from coverstream.result import Result, Share, Status, Suspect
+from coverstream.support.logs import printable
 
 _REMATCHES = (Counted.LOW_DEGREE, Counted.HIGH_DEGREE, Counted.EXPOSED, Counted.FAILED)
 _SECONDS = (0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+_RANKS = 5
 _SIZES = (0, 4, 16, 64, 256, 1024, 4096, 16384, 65536, 1048576)
 
 
 class GraphGauges(Collector):
     """The last results of a bounded number of graphs: those that came earliest."""
 
-    def __init__(self, most: int) -> None:
-        self._most = most
+    def __init__(self, most: int, with_ids: bool) -> None:
+        self._most, self._with_ids = most, with_ids
         self._results: dict[bytes, bytes] = {}
 
     def show(self, name: bytes, result: bytes) -> None:
@@ -44,14 +46,34 @@ class GraphGauges(Collector):
         size = family("solution_size", "The size of a graph's solution, while it has one.")
         bound = family("lower_bound", "The proven bound on a graph's optimum.")
         edges = family("edges", "A graph's inserts minus deletes.")
-        for result in map(Result.from_json, list(self._results.values())):
+        ranked = ("list", "rank", "vertex") if self._with_ids else ("list", "rank")
+        share = family("ranking_share", "The share of a leading vertex in a list of the ranking.", *ranked)
+        baseline = family(
+            "ranking_baseline", "In the contrast, that vertex's share of the baseline.", *ranked
+        )
+        # Two names may look alike once their control characters are spelled out, and a series must be unique.
+        results = {printable(r.graph): r for r in map(Result.from_json, list(self._results.values()))}
+        for graph, result in results.items():
             for name in get_args(Status):
-                status.add_metric([result.graph, name], result.status == name)
+                status.add_metric([graph, name], result.status == name)
             if result.solution is not None:
-                size.add_metric([result.graph], len(result.solution))
-            bound.add_metric([result.graph], result.lower_bound)
-            edges.add_metric([result.graph], result.edges)
-        yield from (status, size, bound, edges)
+                size.add_metric([graph], len(result.solution))
+            bound.add_metric([graph], result.lower_bound)
+            edges.add_metric([graph], result.edges)
+            for name, place, vertex in _leaders(result):
+                labels = [graph, name, str(place), *[printable(vertex.id)] * self._with_ids]
+                share.add_metric(labels, vertex.share)
+                if isinstance(vertex, Suspect):
+                    baseline.add_metric(labels, vertex.baseline)
+        yield from (status, size, bound, edges, share, baseline)
+
+
+def _leaders(result: Result) -> Iterator[tuple[str, int, Share | Suspect]]:
+    """The first vertices of each list, with the list's name and their place from 1."""
+    for name in ("edges", "events", "contrast"):
+        if listed := getattr(result.ranking, name, None):
+            for place, vertex in enumerate(listed.vertices[:_RANKS], 1):
+                yield name, place, vertex
 
 
 class Metrics:
@@ -60,7 +82,7 @@ class Metrics:
         prometheus_client.disable_created_metrics()
         registry = self.registry = CollectorRegistry()
         ProcessCollector("coverstream", registry=registry)
-        self.graphs = GraphGauges(settings.metric_graphs)
+        self.graphs = GraphGauges(settings.metric_graphs, settings.metric_ids)
         registry.register(self.graphs)
 
         def counter(name: str, text: str, *labels: str) -> Counter:
@@ -73,6 +95,10 @@ class Metrics:
             return Histogram(f"coverstream_{name}", text, buckets=buckets, registry=registry)
 
         self.events = counter("events", "Events read, by op.", "op")
+        self.baseline_events = counter(
+            "baseline_events", "Events that did not meet FAILED, and are no edges."
+        )
+        self.skipped_events = counter("skipped_events", "Events that did not meet WHERE.")
         self.tombstones = counter("tombstones", "Records with no value, which are skipped.")
         self.late_events = counter("late_events", "Events that came after their window had passed.")
         self.dead_letters = counter("dead_letters", "Records refused, by reason.", "reason")
@@ -88,6 +114,9 @@ class Metrics:
         self.lag = gauge("lag_records", "Offsets not yet read, by stage and partition.", "stage", "partition")
         self._engines = gauge("engines", "Engines held: one for each graph, partition and pane.")
         self._sketch_bytes = gauge("sketch_bytes", "Bytes in all engines.")
+        self._ranking_bytes = gauge(
+            "ranking_bytes", "Bytes in the samples that engines keep for the ranking."
+        )
         self._matching = gauge(
             "matching_size", "Edges in the largest maximal matching of the engines that changed last."
         )
@@ -122,16 +151,18 @@ class Metrics:
         self._kernel_edges.observe(kernel.edge_count)
 
     def measure_engines(self, shards: Iterable[Shard], matching: int) -> None:
-        engines = size = 0
+        engines = size = sampled = 0
         overflows = []
         for shard in shards:
             engines += len(shard)
             for engine in shard.engines():
                 size += len(engine) if isinstance(engine, bytes) else engine.nbytes
+                sampled += 0 if isinstance(engine, bytes) else engine.sampler_bytes
                 if not isinstance(engine, bytes) and isinstance(engine.form, Pdpsa) and engine.form.overflow:
                     overflows.append(engine.form.overflow)
         self._engines.set(engines)
         self._sketch_bytes.set(size)
+        self._ranking_bytes.set(sampled)
         self._matching.set(matching)
         self._overflows.set(len(overflows))
         self._overflow_bytes.set(sum(overflow.nbytes for overflow in overflows))

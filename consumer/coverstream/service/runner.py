@@ -98,6 +98,8 @@ class Service:
             warmup.ingest(settings.chosen_engine)
         if solve:
             warmup.solver(settings.problem)
+        if settings.is_ranked:
+            warmup.prepare("ranking")
         gc.freeze()
         gc.set_threshold(_YOUNG_OBJECTS)
         watchdog = Watchdog(context, stages)

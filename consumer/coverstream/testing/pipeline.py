@@ -160,8 +160,13 @@ class Pipeline:
         self.processes.append(Process(arguments, self.environment(**settings)))
         return self.processes[-1]
 
-    def insert(self, edges: Edges, graph: str = "default", *, time: float | None = None) -> None:
-        self._send(edges, graph, 1, math.nan if time is None else time)
+    def insert(
+        self, edges: Edges, graph: str = "default", *, time: float | None = None, failed: bool = True
+    ) -> None:
+        """`failed` needs the setting `failed="failed = true"`."""
+        from coverstream.model.events import SUCCEEDED
+
+        self._send(edges, graph, 1 if failed else SUCCEEDED, math.nan if time is None else time)
 
     def delete(self, edges: Edges, graph: str = "default") -> None:
         self._send(edges, graph, -1, math.nan)
@@ -186,14 +191,14 @@ class Pipeline:
         until: Callable[[Result], bool] | None = None,
         timeout: float = _PATIENCE,
     ) -> Result:
-        """A graph's latest result, once it reflects all that was sent here and satisfies `until`."""
+        """A graph's latest result, once it and its ranking reflect all sent here, and `until` holds."""
         deadline, grace = time.monotonic() + timeout, 20
         while True:
             latest = next((result for result in reversed(self.results()) if result.graph == graph), None)
             sent = self._sent.get(graph, {}).items()
             if (
                 latest
-                and all(latest.offsets.get(p, 0) >= end for p, end in sent)
+                and all((latest.ranking or latest).offsets.get(p, 0) >= end for p, end in sent)
                 and (not until or until(latest))
             ):
                 return latest

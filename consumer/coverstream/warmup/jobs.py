@@ -14,14 +14,18 @@ import numpy as np
 
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Spec, new_tally
+from coverstream.formats.conditions.judging import judge_cells
+from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
 from coverstream.formats.times import parse_time
 from coverstream.kernels import answer, summaries
 from coverstream.kernels.kernel import Kernel
-from coverstream.model.events import Events
+from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.options import EngineName
 from coverstream.native.arrays import Words
+from coverstream.ranking.rank import rank
+from coverstream.ranking.sample import SIZE
 from coverstream.result import Problem
 from coverstream.sketches.rows import from_ends
 from coverstream.solvers.search import Budget
@@ -53,6 +57,15 @@ def _feed(shard: Shard, edges: Iterable[tuple[int, int]]) -> None:
     shard.add(Events.of(("default", str(u), str(v), 1, 0) for u, v in edges))
     shard.flush()
     shard.summary(0, b"default")
+
+
+def _ranking() -> None:
+    """A graph that outgrows its sample and shrinks again, and one that stays small."""
+    shard, size = Shard(Spec(1, engine="exact", sampled=True, directed=True), None, new_tally()), 3 * SIZE
+    for edges, delta in ((range(2), 1), (range(size), SUCCEEDED), (range(size), 1), (range(size), -1)):
+        shard.add(Events.of(("default", "0", str(v), delta, 0) for v in edges))
+        shard.flush()
+        rank([shard.sample(0, b"default")] * 2, 1, ["0"], {}, with_contrast=True)
 
 
 def _rules(problem: Problem) -> None:
@@ -100,6 +113,11 @@ def _solve(problem: Problem, ends: Words) -> None:
     answer.solve(united, k, cover, _Steps(40), ["0"])
 
 
+def _conditions() -> None:
+    """The compiled readers hold their own copy of the conditions. This is the one that Python calls."""
+    judge_cells(Conditions(Mapping(where="a = 1")).program(), ["1"])
+
+
 def _times() -> None:
     parse_time("2024-01-01T00:00:00Z")
 
@@ -140,6 +158,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "cover": partial(_search, "cover"),
     "grid": partial(_sketch, "grid"),
     "files": _files,
+    "ranking": _ranking,
     "long fvs": partial(_long_search, "fvs"),
     "long cover": partial(_long_search, "cover"),
     "cover rules": partial(_rules, "cover"),
@@ -147,6 +166,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "library": _library,
     "tables": _tables,
     "psa": partial(_sketch, "psa"),
+    "conditions": _conditions,
     "times": _times,
     "names": _names,
 }

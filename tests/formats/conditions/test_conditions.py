@@ -141,7 +141,10 @@ def truth(text, value):
         ("x = true", "T", True),
         ("x = false", "FALSE", True),
         ("x = true", "0", False),
-        *(("x > 1", value, None) for value in ("", "-", ".", "1e", "1.2.3", "0x10", "5 ms", "true", "١")),
+        *(
+            ("x > 1", value, None)
+            for value in ("", "-", ".", "1e", "1.2.3", "0x10", "5 ms", "true", "\u0661")
+        ),
         ("x = true", "trueish", None),
     ],
 )

@@ -15,7 +15,8 @@ from coverstream.errors import StateError
 from coverstream.kernels import answer, summaries
 from coverstream.model.events import Events
 from coverstream.model.windows import Panes
-from coverstream.service.ingest.partition import InputPartition
+from coverstream.ranking.rank import rank
+from coverstream.service.ingest.partition import InputPartition, Sampling
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.reading import PartitionRecords
 from coverstream.service.kafka.topics import Topics
@@ -57,7 +58,7 @@ def _plain_messages(monkeypatch):
 
 def fresh(settings):
     checkpoint = Checkpoint(settings, TOPICS.input, TOPICS.kernels, "the default", 0, 0, 0, None, 0, {})
-    return InputPartition(0, TOPICS, checkpoint, Snapshot(0, 5, {}, SavedShard(None, {})), None)
+    return InputPartition(0, TOPICS, checkpoint, Snapshot(0, 5, {}, SavedShard(None, {})), None, Sampling())
 
 
 def commit(partition, events):
@@ -80,10 +81,19 @@ def solutions(read):
     return {name: answer.solve(kernel, 3, True, Budget(10)).solution for name, kernel in kernels.items()}
 
 
+def ranked_edges(read, name):
+    samples = read.samples_of(read.graphs[name])
+    ranking = samples and rank(samples.encoded, 10, None, samples.offsets)
+    return ranking and ranking.edges.total
+
+
+@pytest.mark.parametrize("version", range(1, envelope.VERSION + 1))
 @pytest.mark.parametrize("name", SETTINGS)
-def test_records_of_version_1_open_whole_and_go_on(name):
-    records = msgspec.msgpack.decode(zstandard.decompress((FIXTURES / f"topics-v1-{name}.bin").read_bytes()))
+def test_records_of_each_version_open_whole_and_go_on(name, version):
+    fixture = FIXTURES / f"topics-v{version}-{name}.bin"
+    records = msgspec.msgpack.decode(zstandard.decompress(fixture.read_bytes()))
     read = read_kernels(SETTINGS[name], records)
+    assert ranked_edges(read, b"big") == (None if version == 1 else len(HUB) + 1)
     assert solutions(read) == {b"big": ["h\u00fcb", "x"], b"small": ["7"]}
     assert (read.input_offsets, read.graphs[b"small"].last) == ({"0": len(EVENTS)}, RESULT)
 
@@ -103,9 +113,10 @@ def test_records_of_version_1_open_whole_and_go_on(name):
     # With a window, the hub's edges expire. Without one, they are deleted from inside its sketch.
     more = [("big", "y", "y", 1, 1_700_000_759)] + [(*event[:3], -1, 0) for event in HUB if name == "pdpsa"]
     later = read_kernels(
-        SETTINGS[name], records + commit(InputPartition(0, TOPICS, checkpoint, snapshot, 0), more)
+        SETTINGS[name], records + commit(InputPartition(0, TOPICS, checkpoint, snapshot, 0, Sampling()), more)
     )
     assert solutions(later)[b"big"] == (["x", "y"] if name == "pdpsa" else ["y"])
+    assert ranked_edges(later, b"big") == (2 if name == "pdpsa" else 1)
 
 
 def test_a_kernel_that_compaction_moved_holds_back_the_progress_until_it_is_read():

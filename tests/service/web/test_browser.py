@@ -105,3 +105,24 @@ def test_a_process_that_only_ingests_says_so_behind_its_token(browser, pipelines
     with browser.new_page() as page:
         page.goto(url.replace("//", "//anyone:sesame@"))
         expect(page.locator("#empty")).to_contain_text("only ingests")
+
+
+def test_the_page_leads_with_the_ranking_also_beside_a_no(page):
+    choose(page, "plain")
+    expect(page.locator("#detail > :first-child .edges li bdi")).to_have_text(["hub", "b"])
+    expect(page.locator("#ranking .edges .share")).to_have_text(["96.2%", "3.8%"])
+    track, part = (page.locator(f"#ranking .{kind}").first.bounding_box() for kind in ("track", "part"))
+    assert part["width"] / track["width"] == pytest.approx(50 / 52, abs=0.01)
+    choose(page, "scattered")
+    expect(page.locator("#ranking .edges li")).to_have_count(10)
+    choose(page, ODD_NAME)
+    expect(page.locator("#ranking .edges li bdi")).to_have_text([MARKUP, QUOTES])
+
+
+def test_the_contrast_comes_before_the_other_lists(browser, pipelines):
+    pipeline = pipelines(failed="failed = true")
+    pipeline.insert([("web", "db")] * 50)
+    pipeline.insert([("web", "cache")] * 50, failed=False)
+    with browser.new_page() as page:
+        page.goto(pipeline.start().url)
+        expect(page.locator(".lists > :first-child li")).to_have_text(["db100.0% as v, against 0.0%"])

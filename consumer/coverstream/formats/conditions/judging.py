@@ -1,4 +1,4 @@
-"""Running the conditions on one event. A reader gives each field's value to `test_field`, then asks `judge`."""
+"""Running the conditions on one event. A reader gives each value to `test_field`, and then asks `judge`."""
 
 from collections.abc import Sequence
 
@@ -76,9 +76,9 @@ def _compare_boolean(text: Bytes, start: int, end: int, constant: int) -> int:
     word = 0
     for i in range(start, min(end, start + len("false") + 1)):
         word = word << 8 | byte_at(text, i) | _LOWER_CASE
-    if word == _TRUE or word == _T:
+    if word in (_TRUE, _T):
         return EQUAL if constant else GREATER
-    if word == _FALSE or word == _F:
+    if word in (_FALSE, _F):
         return LESS if constant else EQUAL
     return NO_NUMBER
 

@@ -69,7 +69,7 @@ def write_columns(
 
 @inlined
 def _find_columns(reader: Reader, begin: int) -> tuple[int, int]:
-    """List the columns' slots in `reader.columns`, with u's in front. Returns their roles and their number."""
+    """List the columns' slots in `reader.columns`, with u's in front. Returns their roles and number."""
     roles, count = 0, 1
     reader.columns[0] = slot_of(reader.slots, PLAIN, U)
     for i in range(TIME + 1 + reader.extra_slots.shape[1]):

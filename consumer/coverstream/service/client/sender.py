@@ -8,7 +8,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
-from coverstream.model.events import Event
+from coverstream.model.events import SUCCEEDED, Event
 from coverstream.service.kafka import clients
 
 _DELIVERY_TIMEOUT_MS = 60_000
@@ -17,6 +17,7 @@ _DELIVERY_TIMEOUT_MS = 60_000
 class Sender:
     def __init__(self, settings: Settings) -> None:
         self._topic, self._by_graph = settings.input_topic, settings.graph_from_key
+        self._with_outcomes = settings.failed is not None
         self._errors: list[KafkaError] = []
         defaults = {"linger.ms": 20, "batch.size": 131_072, "message.timeout.ms": _DELIVERY_TIMEOUT_MS}
         self._producer = clients.producer(settings, self._on_failure, defaults)
@@ -31,6 +32,8 @@ class Sender:
                 "u": u,
                 "v": v,
             }
+            if self._with_outcomes:
+                event["failed"] = delta != SUCCEEDED
             if not math.isnan(time):
                 event["time"] = time
             key = graph.encode() if self._by_graph else encode((graph, u, v) if u < v else (graph, v, u))

@@ -63,17 +63,18 @@ def plan_commits(
 ) -> Iterator[IngestCommit]:
     """The transactions that commit the partitions `due`. Take each only after the one before has succeeded.
 
-    Few kernels share one transaction with the snapshots. Many go ahead, to be solved while those are made.
+    If the kernels fit one transaction, the snapshots that are due join it. Otherwise each snapshot follows in
+    its own, so that it delays no result.
     """
     partitions = {number: assignment.partitions[number] for number in due}
     for partition in partitions.values():
         partition.shard.flush()  # Events that wait for their engines count as no change yet.
     shares = share_transactions({number: p.shard.changes for number, p in partitions.items()})
     to_snapshot = [p for p in partitions.values() if p.snapshot_is_due(snapshot_interval)]
-    at_once = to_snapshot if len(shares) == 1 else []
+    with_kernels = to_snapshot if len(shares) == 1 else []
     for share in shares:
         together = [partitions[number] for number in share]
-        yield IngestCommit(context, assignment, together, at_once, more=share is not shares[-1])
+        yield IngestCommit(context, assignment, together, with_kernels, more=share is not shares[-1])
     for partition in to_snapshot:
         if not partition.is_saved:
             yield IngestCommit(context, assignment, [partition], [partition])

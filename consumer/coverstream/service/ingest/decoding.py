@@ -27,6 +27,8 @@ class Decoded(NamedTuple):
     """Those of a record that was refused for its time are here with a delta of 0."""
     refused: list[Refusal]
     tombstones: int
+    skipped: int
+    """The events that failed `WHERE`."""
     read: int
     """How many of the records this covers. The rest wait for the Schema Registry."""
 
@@ -53,7 +55,7 @@ class Decoder:
         refused += parsed.refused
         if self._mapping.timed:
             refused += self._date(parsed, messages)
-        return Decoded(parsed.events, refused, tombstones, len(values))
+        return Decoded(parsed.events, refused, tombstones, parsed.skipped, len(values))
 
     def _from_avro(self, avro: AvroDecoder, values: list[bytes | None]) -> list[Refusal]:
         """Turn `values` into JSON in place, and cut them off where the registry fails."""

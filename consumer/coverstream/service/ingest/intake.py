@@ -55,6 +55,8 @@ class Intake:
         if not partition.restoring:  # Replayed records were counted, and refused, when they were new.
             self._metrics.events.labels("insert").inc(applied.inserts)
             self._metrics.events.labels("delete").inc(applied.deletes)
+            self._metrics.baseline_events.inc(applied.succeeded)
+            self._metrics.skipped_events.inc(decoded.skipped)
             self._metrics.tombstones.inc(decoded.tombstones)
             self._metrics.late_events.inc(applied.late)
             partition.outbox.note_timestamp(messages[0].timestamp()[1])

@@ -1,10 +1,12 @@
 """What one input partition publishes with its next commit: dead letters, kernels and progress."""
 
+import time
 import zlib
 from collections.abc import Iterator
 
 from coverstream.engines.shard import Shard
 from coverstream.kernels import summaries
+from coverstream.service.ingest.samples import SampleSchedule
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.state import stored
@@ -21,7 +23,9 @@ class Outbox:
         settings: StateSettings,
         chunker: Chunker,
         totals: dict[int, list[int]],
+        samples: SampleSchedule,
     ) -> None:
+        self.samples = samples
         self._source, self._topic, self._settings, self._chunker = source, kernels, settings, chunker
         self.totals = totals
         """For each pane and kernels partition, the events in the kernels that were published there."""
@@ -42,11 +46,13 @@ class Outbox:
 
     def drain(self, shard: Shard, offset: int, *, more: bool) -> list[Record]:
         """The dead letters, the changed kernels, and then the progress that vouches for them."""
+        shard.flush()
+        self.samples.plan(shard, offset, time.monotonic())
         changed, expired = shard.take_changes()
         records = [
             *self._letters,
             *self._removals(expired),
-            *self._kernels(shard, changed),
+            *self._kernels(shard, changed, offset),
             *self._progress(offset, shard.clock, more),
         ]
         self._letters, self.letter_bytes, self._oldest = [], 0, None
@@ -56,9 +62,11 @@ class Outbox:
         for pane, names in expired:
             self.totals.pop(pane, None)
             for name in names:
-                yield from self._records(self._target(name), stored.KERNEL, None, pane, name)
+                for kind in (stored.KERNEL, stored.SAMPLE):  # An earlier owner may have published a sample.
+                    yield from self._records(self._target(name), kind, None, pane, name)
 
-    def _kernels(self, shard: Shard, changed: dict[int, dict[bytes, int]]) -> Iterator[Record]:
+    def _kernels(self, shard: Shard, changed: dict[int, dict[bytes, int]], offset: int) -> Iterator[Record]:
+        now = time.monotonic()
         if changed:
             self.matching = 0
         for pane, graphs in changed.items():
@@ -68,6 +76,11 @@ class Outbox:
                 totals[target] += events
                 summary = shard.summary(pane, name)
                 self.matching = max(self.matching, summaries.kernel_of(summary).matching_size)
+                if shard.spec.sampled:
+                    attachment, sample = self.samples.attach(shard, pane, name, summary, offset, now)
+                    summary += attachment
+                    if sample:
+                        yield from self._records(target, stored.SAMPLE, sample, pane, name)
                 yield from self._records(target, stored.KERNEL, summary, pane, name)
 
     def _progress(self, offset: int, clock: int | None, more: bool) -> Iterator[Record]:

@@ -8,15 +8,17 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted, Spec, new_tally
 from coverstream.errors import StateError
-from coverstream.model.events import Events
+from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.options import DEFAULT_MAX_VERTICES
 from coverstream.native.arrays import Words
 from coverstream.service.ingest.outbox import Outbox
 from coverstream.service.ingest.policies import SnapshotPolicy, idle_clock
+from coverstream.service.ingest.samples import SampleSchedule
 from coverstream.service.ingest.state_writer import StateWriter
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
@@ -27,26 +29,57 @@ from coverstream.service.state.stored import Checkpoint, Snapshot
 class Applied(NamedTuple):
     inserts: int
     deletes: int
+    succeeded: int
     late: int
+
+
+class Sampling(NamedTuple):
+    """What is kept for the ranking. Unlike `StateSettings`, it may change from one run to the next."""
+
+    sampled: bool = True
+    directed: bool = False
+    patience: float = 0.0
+    """The seconds for which a large sample may be held back."""
 
 
 class InputPartition:
     def __init__(
-        self, number: int, topics: Topics, checkpoint: Checkpoint, snapshot: Snapshot, pointer: int | None
+        self,
+        number: int,
+        topics: Topics,
+        checkpoint: Checkpoint,
+        snapshot: Snapshot,
+        pointer: int | None,
+        sampling: Sampling,
     ) -> None:
         """`pointer` is an offset of the state topic at or before the snapshot; `None` if none is stored."""
         self.number, self._topic = number, topics.input.name
         self.position = snapshot.offset
         settings = checkpoint.premises
         vertices = settings.max_vertices or DEFAULT_MAX_VERTICES
-        spec = Spec(settings.k, settings.problem, settings.engine, vertices, snapshot.seed)
+        spec = Spec(
+            settings.k,
+            settings.problem,
+            settings.engine,
+            vertices,
+            snapshot.seed,
+            sampled=sampling.sampled,
+            directed=sampling.directed,
+        )
         self._tally = new_tally()
         self.shard = Shard(spec, settings.panes, self._tally)
         self.shard.restore(snapshot.shard)
         if checkpoint.clock is not None:
             self.shard.advance(checkpoint.clock)
+        for pane, name in snapshot.owed_samples:
+            self.shard.touch(pane, name)
+        if (checkpoint.sampled, checkpoint.directed) != (spec.sampled, spec.directed):
+            self.shard.touch_all()  # Quiet graphs too must get their samples, or lose them.
+            checkpoint = replace(checkpoint, sampled=spec.sampled, directed=spec.directed)
         chunker = Chunker(checkpoint.chunks)  # One for both topics, as the checkpoint stores its counts.
-        self.outbox = Outbox(number, topics.kernels, settings, chunker, snapshot.totals)
+        self.outbox = Outbox(
+            number, topics.kernels, settings, chunker, snapshot.totals, SampleSchedule(sampling.patience)
+        )
         self.writer = StateWriter(number, topics.state, checkpoint, chunker, pointer)
         self.snapshots = SnapshotPolicy(time.monotonic(), required=pointer is None)
         self._tally_taken = self._tally.copy()
@@ -71,11 +104,11 @@ class InputPartition:
     def apply(self, events: Events, now: float) -> Applied:
         """Feed events to the engines. They are either all replayed or all new, and `move_to` follows."""
         late = self.shard.add(events, int(1000 * now))
-        inserts, deletes = (int(np.count_nonzero(events.deltas == delta)) for delta in (1, -1))
-        self.writer.count(inserts + deletes)
-        if inserts + deletes and not self.restoring:
+        inserts, deletes, succeeded = (int(np.count_nonzero(events.deltas == d)) for d in (1, -1, SUCCEEDED))
+        self.writer.count(inserts + deletes + succeeded)
+        if inserts + deletes + succeeded and not self.restoring:
             self._idle_since = now
-        return Applied(inserts, deletes, late)
+        return Applied(inserts, deletes, succeeded, late)
 
     def move_to(self, position: int) -> None:
         """Raises `StateError` if this ends a replay that read other events than the checkpoint counted."""
@@ -102,7 +135,9 @@ class InputPartition:
 
     def has_news(self) -> bool:
         moved = self.position > self.checkpoint.offset or self.shard.clock != self.checkpoint.clock
-        return not self.restoring and (moved or self.snapshots.required)
+        # Graphs change with no move only in a restore, which may find that their samples were held back.
+        owes_samples = bool(self.shard.changes) or self.outbox.samples.is_due(time.monotonic())
+        return not self.restoring and (moved or owes_samples or self.snapshots.required)
 
     def snapshot_is_due(self, interval: float) -> bool:
         if self.restoring or self.is_saved:
@@ -121,7 +156,8 @@ class InputPartition:
         records = []
         if snapshot:
             started = time.monotonic()
-            whole = Snapshot(self.position, self.shard.spec.seed, self.outbox.totals, self.shard.save())
+            owed = self.outbox.samples.owed()
+            whole = Snapshot(self.position, self.shard.spec.seed, self.outbox.totals, self.shard.save(), owed)
             records = self.writer.write_snapshot(whole)
             self.snapshots.note_snapshot(started, time.monotonic(), self._tally.item(Counted.RESHAPED))
         return records + self.writer.write_checkpoint(self.position, self.shard.clock, self._idle_since)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
 from coverstream.service.group.context import Context
-from coverstream.service.ingest.partition import InputPartition
+from coverstream.service.ingest.partition import InputPartition, Sampling
 from coverstream.service.ingest.state_writer import state_partition
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.reading import Check, read_until
@@ -57,11 +57,22 @@ def load(
         # Any trace of an earlier run calls for whole state: a fresh start would publish everything twice.
         if checkpoint or snapshot or where.offset >= 0:
             loaded[number] = InputPartition(
-                number, topics, *_open(context, where, checkpoint, snapshot), pointers[number]
+                number,
+                topics,
+                *_open(context, where, checkpoint, snapshot),
+                pointers[number],
+                _sampling(context),
             )
         else:
             loaded[number] = _fresh(context, number, first_offsets[number])
     return loaded
+
+
+def _sampling(context: Context) -> Sampling:
+    settings = context.settings
+    # Half of the interval leaves the other half for the commit's spacing.
+    patience = 0 if context.exit_at_end else settings.refresh_interval / 2
+    return Sampling(settings.is_ranked, settings.is_ranked and settings.failed is not None, patience)
 
 
 def _mapping(context: Context) -> str:
@@ -94,7 +105,7 @@ def _fresh(context: Context, number: int, offset: int) -> InputPartition:
         chunks={},
     )
     snapshot = Snapshot(offset, seed=secrets.randbits(63), totals={}, shard=SavedShard(None, {}))
-    return InputPartition(number, context.topics, checkpoint, snapshot, pointer=None)
+    return InputPartition(number, context.topics, checkpoint, snapshot, None, _sampling(context))
 
 
 def _open(

@@ -118,5 +118,7 @@ class Ingest(Stage[InputPartition]):
 
     def _wind_down(self) -> None:
         """A last commit with snapshots, so that the next start has nothing to replay."""
+        for partition in self.partitions.values():
+            partition.outbox.samples.stop_holding_back()
         self._committer.prepare(patience=2)
         self._commit(snapshot_interval=0)

@@ -1,14 +1,16 @@
 """From a graph in the backlog to a result in the next commit."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from coverstream.config.settings import Settings
 from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer
-from coverstream.result import Result
+from coverstream.ranking.rank import rank
+from coverstream.result import Ranking, Result
 from coverstream.service.metrics import Metrics
 from coverstream.service.solve.commit import SolveCommit
+from coverstream.service.solve.graph import Graph, Samples
 from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.policies import RepublishPolicy, has_caught_up
 from coverstream.service.solve.searches import Searches, Task
@@ -37,10 +39,10 @@ class Answerer:
             up_to_date = bool(graph.published_at) and (last.offsets, last.window) == (offsets, window)
         else:  # Within one window the count of events only grows, so the same count means the same graph.
             up_to_date = counters.events == graph.events and (last.window == window or not live)
-        if up_to_date:
+        if up_to_date and not (last and self._can_complete_ranking(last, partition, graph)):
             self._settle(partition, name, commit)
             return
-        task = Task(partition.number, name, counters, offsets, window, last)
+        task = Task(partition.number, name, counters, offsets, window, last, self._samples(partition, graph))
         answer = self._searches.answer(task, live)
         if answer and self._offer(partition, task, answer, commit):
             self._settle(partition, name, commit)
@@ -60,11 +62,37 @@ class Answerer:
             if until is not None:
                 partition.backlog.defer(task.name, until)
                 return False
+        ranking = self._rank(task.samples, answer.solution)
         result = answer.result(
-            task.name.decode(), settings.problem, settings.k, task.counters, task.offsets, task.window
+            task.name.decode(),
+            settings.problem,
+            settings.k,
+            task.counters,
+            task.offsets,
+            task.window,
+            ranking,
         )
         commit.add_result(partition, task.name, result, task.counters.events)
         return True
+
+    def _samples(self, partition: KernelsPartition, graph: Graph) -> Samples | None:
+        samples = partition.samples_of(graph) if self._settings.is_ranked else None
+        if samples and partition.final and samples.offsets != partition.input_offsets:
+            return None  # Another process holds some back, and a final result has no ranking that trails.
+        return samples
+
+    def _rank(self, samples: Samples | None, solution: Sequence[object] | None) -> Ranking | None:
+        if samples is None:
+            return None
+        most, with_contrast = self._settings.ranking, self._settings.failed is not None
+        return rank(samples.encoded, most, solution, samples.offsets, with_contrast=with_contrast)
+
+    def _can_complete_ranking(self, last: Result, partition: KernelsPartition, graph: Graph) -> bool:
+        """Whether the last ranking is missing or trails, and the samples have caught up since."""
+        if last.ranking and last.ranking.offsets == last.offsets:
+            return False
+        samples = self._samples(partition, graph)
+        return bool(samples and samples.offsets == partition.input_offsets and self._rank(samples, None))
 
     def _settle(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> None:
         partition.backlog.settle(name)

@@ -1,16 +1,28 @@
 """One graph in the solve stage: its summaries, and its last result."""
 
+from typing import NamedTuple
+
+from coverstream.service.state.attachments import find_sample
+
 _SOURCE_BITS = 20  # A pane and an input partition share one number, which is smaller than a tuple.
+
+
+class Samples(NamedTuple):
+    encoded: list[bytes]
+    offsets: dict[str, int]
+    """The input offsets at which they are true."""
 
 
 class Graph:
     """The page reads it from another thread, so every value in it is immutable."""
 
-    __slots__ = ("events", "last", "published_at", "summaries")
+    __slots__ = ("events", "last", "published_at", "samples", "summaries")
 
     def __init__(self) -> None:
         self.summaries: dict[int, bytes] = {}
         """The counters and kernel of each pane and input partition."""
+        self.samples: dict[int, bytes] | None = None
+        """The samples that came in records of their own, under the same keys. Few graphs have any."""
         self.last: bytes | None = None
         """The last result, as JSON."""
         self.events = 0
@@ -33,6 +45,24 @@ class Graph:
         if summary:
             self.summaries[key] = summary
         return bool(summary) - had_one
+
+    def set_sample(self, pane: int, source: int, sample: bytes | None) -> None:
+        samples = (self.samples or {}) | {pane << _SOURCE_BITS | source: sample}
+        self.samples = {key: kept for key, kept in samples.items() if kept} or None
+
+    def samples_in(self, panes: range | None, offsets: dict[str, int]) -> Samples | None:
+        """`offsets` are those of the summaries. `None` if one of them has no sample."""
+        encoded = []
+        for key, summary in sorted(self.summaries.items()):  # Draws depend on the order.
+            pane, source = divmod(key, 1 << _SOURCE_BITS)
+            if panes is None or pane in panes:
+                found = find_sample(summary, self.samples.get(key) if self.samples else None)
+                if found is None:
+                    return None
+                encoded.append(found.sample)
+                if found.trails_at is not None:
+                    offsets = offsets | {str(source): found.trails_at}
+        return Samples(encoded, offsets)
 
     def set_result(self, result: bytes | None, events: int, published_at: float = 0.0) -> None:
         self.last, self.events, self.published_at = result, events, published_at

@@ -11,7 +11,7 @@ from coverstream.result import Window
 from coverstream.service.kafka.reading import PartitionRecords, offset_of
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.solve.backlog import Backlog
-from coverstream.service.solve.graph import Graph
+from coverstream.service.solve.graph import Graph, Samples
 from coverstream.service.solve.staging import Staging
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
@@ -65,8 +65,15 @@ class KernelsPartition:
 
     def summaries_of(self, graph: Graph) -> list[bytes]:
         """A graph's summaries, without the panes that an input partition still has only because it lags."""
+        return graph.summaries_in(self._span)
+
+    def samples_of(self, graph: Graph) -> Samples | None:
+        return graph.samples_in(self._span, self.input_offsets)
+
+    @property
+    def _span(self) -> range | None:
         panes, clock = self._settings.panes, self._clock
-        return graph.summaries_in(panes.span(clock) if panes and clock is not None else None)
+        return panes.span(clock) if panes and clock is not None else None
 
     def take(self, records: PartitionRecords) -> None:
         for message in records.messages:
@@ -104,8 +111,8 @@ class KernelsPartition:
         return [(self._topic, self.number, key, value) for key, value in chunks]
 
     def _read(self, address: Address, payload: bytes | None, offset: int) -> None:
-        if address.kind == stored.KERNEL:
-            self._staging.add(address.source, address.pane, address.graph, payload)
+        if address.kind in (stored.KERNEL, stored.SAMPLE):
+            self._staging.add(address, payload)
         elif address.kind == stored.PROGRESS and payload:
             self._accept(address.source, stored.decode(payload, Progress, self._what), offset)
         elif address.kind == stored.LAST_RESULT:
@@ -120,8 +127,11 @@ class KernelsPartition:
         if released is None:
             return
         self.backlog.note_progress(time.monotonic(), more=progress.more)
-        for (pane, name), summary in released.items():
-            self._summaries += self._graph(name).set_summary(pane, source, summary)
+        for (kind, pane, name), payload in released.items():
+            if kind == stored.KERNEL:
+                self._summaries += self._graph(name).set_summary(pane, source, payload)
+            else:
+                self._graph(name).set_sample(pane, source, payload)
             self.backlog.add(name, offset)
         if released and progress.oldest and offset >= self.committed:  # Earlier ones were answered before.
             self.backlog.note_timestamp(progress.oldest)

@@ -12,6 +12,7 @@ from coverstream.kernels.kernel import Kernel
 from coverstream.kernels.summaries import Counters
 from coverstream.result import Result, Window
 from coverstream.service.metrics import Metrics
+from coverstream.service.solve.graph import Samples
 from coverstream.solvers.search import Budget
 
 _QUICK = 0.02
@@ -26,6 +27,7 @@ class Task(NamedTuple):
     offsets: dict[str, int]
     window: Window | None
     last: Result | None
+    samples: Samples | None = None
 
 
 class _Search:

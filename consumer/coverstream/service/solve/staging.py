@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from coverstream.kernels import summaries
 from coverstream.model.windows import Panes
 from coverstream.service.solve.graph import Graph
-from coverstream.service.state.stored import Progress
+from coverstream.service.state.chunks import Address
+from coverstream.service.state.stored import KERNEL, Progress
 
-Staged = dict[tuple[int, bytes], bytes | None]
-"""Summaries by pane and graph. `None` removes one."""
+Staged = dict[tuple[bytes, int, bytes], bytes | None]
+"""Summaries and samples, by kind, pane and graph. `None` removes one."""
 
 
 class Staging:
@@ -26,14 +27,16 @@ class Staging:
         self.incomplete: set[int] = set()
         """The sources whose last record is a progress that did not add up."""
 
-    def add(self, source: int, pane: int, name: bytes, summary: bytes | None) -> None:
-        self._staged[source][pane, name] = summary
-        self.incomplete.discard(source)
+    def add(self, address: Address, payload: bytes | None) -> None:
+        self._staged[address.source][address.kind, address.pane, address.graph] = payload
+        self.incomplete.discard(address.source)
 
     def release(self, source: int, progress: Progress, graphs: Mapping[bytes, Graph]) -> Staged | None:
         """A source's staged summaries, or `None` if one is missing. `graphs` hold those released before."""
         totals = dict(self._totals[source])
-        for (pane, name), summary in self._staged[source].items():
+        for (kind, pane, name), summary in self._staged[source].items():
+            if kind != KERNEL:
+                continue
             old = graphs[name].summary(pane, source) if name in graphs else None
             totals[pane] = totals.get(pane, 0) + _events_in(summary) - _events_in(old)
         if self._panes and progress.clock is not None:

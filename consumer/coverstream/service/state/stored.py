@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 CHECKPOINT, SNAPSHOT = b"marker", b"snapshot"  # In the state topic.
 KERNEL, PROGRESS, LAST_RESULT = b"kernel", b"progress", b"answer"  # In the kernels topic.
+SAMPLE = b"sample"  # There too.
 
 
 class Checkpoint(msgspec.Struct, frozen=True):
@@ -36,6 +37,9 @@ class Checkpoint(msgspec.Struct, frozen=True):
     idle_since: float
     chunks: dict[bytes, int]
     """`Chunker.counts`."""
+    sampled: bool = False
+    """Whether the published summaries lead to samples. Format 1 has neither this field nor the next."""
+    directed: bool = False
 
 
 class Snapshot(msgspec.Struct):
@@ -46,6 +50,8 @@ class Snapshot(msgspec.Struct):
     totals: dict[int, list[int]]
     """For each pane and kernels partition, the events in the kernels that were published there."""
     shard: SavedShard
+    owed_samples: list[tuple[int, bytes]] = []
+    """The panes and graphs whose samples were being held back."""
 
 
 class Progress(msgspec.Struct):

@@ -92,6 +92,11 @@ function drawKernel(forced, edges, chosen) {
     hubs, svg("g", { transform: `translate(0 ${top})` }, lines, dots));
 }
 
+/** A share from 0 to 1. It is a drawing because the page's policy allows no inline style. */
+const drawShare = (share) => svg("svg", { class: "bar", "aria-hidden": "true" },
+  svg("rect", { class: "track", width: "100%", height: 10, rx: 3 }),
+  svg("rect", { class: "part", width: `${100 * share}%`, height: 10, rx: 3 }));
+
 /** The solution's size over time, under a line at k. It has gaps where there was no solution. */
 function drawSizes(history, k) {
   const rows = [...history].reverse();

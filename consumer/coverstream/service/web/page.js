@@ -2,6 +2,7 @@
 
 const REFRESH_MS = 1000;
 const MOST_CHIPS = 200;
+const MOST_RANKED = 20;
 const MOST_ROWS = 8;
 const MOST_CHANGES = 3;
 const NOUNS = { cover: "vertex cover", fvs: "feedback vertex set" };
@@ -14,6 +15,7 @@ const badge = (status) => html("span", { class: `badge ${status}` }, status);
 const number = (n) => n.toLocaleString("en-US");
 const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;
 const bytes = (n) => (n < 1e3 ? `${n} B` : n < 1e6 ? `${(n / 1e3).toFixed(1)} kB` : `${(n / 1e6).toFixed(1)} MB`);
+const percent = (share) => `${(100 * share).toFixed(1)}%`;
 const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
 
 const shown = new Map();
@@ -61,6 +63,29 @@ function verdict(result) {
   return `A ${noun} of ${count(result.solution.length, "vertex", "vertices")}, ${proof}.`;
 }
 
+function rankedList(kind, title, meaning, list) {
+  const rows = list.vertices.slice(0, MOST_RANKED).map((vertex) => html("li", {},
+    idText(vertex.id), drawShare(vertex.share),
+    html("span", { class: "share" }, percent(vertex.share),
+      vertex.end && html("span", { class: "note" }, ` as ${vertex.end}, against ${percent(vertex.baseline)}`))));
+  return html("div", { class: kind }, html("h2", {}, title),
+    note(meaning, list.margin > 0 && ` From a sample, within ${percent(list.margin)}.`),
+    rows.length ? html("ol", {}, rows) : html("p", {}, kind === "contrast" ? "Nobody stands out." : "There are none."));
+}
+
+function rankingCard(result) {
+  const title = html("h1", {}, idText(result.graph), badge(result.status));
+  if (!result.ranking) return [title, result.problem === "cover" && note("The ranking is off, or not yet known.")];
+  const { edges, events, contrast } = result.ranking;
+  return [title, html("div", { class: "lists" },
+    contrast && rankedList("contrast", "Who fails more than the rest",
+      `Each one's share of the failed events, against its share of ${count(contrast.total, "other")}.`, contrast),
+    rankedList("edges", "Who explains the most edges",
+      `Of ${edges.margin ? "about " : ""}${count(edges.total, "distinct edge")}, the share that each adds.`, edges),
+    events && rankedList("events", "Who explains the most events",
+      `Of ${count(events.total, "event")}, the share that each adds.`, events))];
+}
+
 function answerCard(result) {
   const forced = new Set(result.forced);
   const ids = result.solution ?? result.forced;
@@ -73,7 +98,7 @@ function answerCard(result) {
     result.window && ["Window", [result.window.start, result.window.end].map((t) => new Date(t * 1000).toLocaleString()).join(" to ")],
   ];
   return [
-    html("h1", {}, idText(result.graph), badge(result.status)),
+    html("h2", {}, "The exact answer"),
     html("p", {}, verdict(result), !result.solution && ids.length > 0 && " These are in every solution:"),
     html("div", { class: "chips" },
       ids.slice(0, MOST_CHIPS).map((id) => idText(id, { class: `chip ${forced.has(id) ? "forced" : "cover"}` })),
@@ -141,6 +166,7 @@ function render(list, chosen, detail) {
   show("empty", Array.of, whyEmpty(list, chosen));
   [byId("empty").hidden, byId("detail").hidden] = [Boolean(detail), !detail];
   if (!detail) return;
+  show("ranking", rankingCard, detail.result);
   show("answer", answerCard, detail.result);
   show("kernel", kernelCard, detail.kernel, detail.result.solution);
   show("history", historyCard, detail.history, detail.result.k);
