@@ -5,6 +5,7 @@ import json
 from collections import Counter, defaultdict, deque
 
 from tests.oracle import assert_right, edge
+from tests.soak.ranking import Ranked
 from tests.soak.workload import BAD, HOP, HUBS, K
 from tests.topics import read_topic
 
@@ -64,8 +65,36 @@ def audit(settings):
     assert results.keys() == queues.keys(), "a graph has no result"
     statuses = Counter()
     for name, published in results.items():
+        _audit_rankings(published, {partition: queue.copy() for partition, queue in queues[name].items()})
         statuses += _audit_graph(published, queues[name])
     return {"events": events, "dead letters": len(bad), "results": statuses.total(), **statuses}
+
+
+def _events_before(offsets, queues):
+    """Takes them from the queues, each as its pane, both ends and its delta."""
+    for partition, offset in offsets.items():
+        while queues.get(partition) and queues[partition][0][0] < offset:
+            value = json.loads(queues[partition].popleft()[1])
+            for event in value if isinstance(value, list) else [value]:
+                delta = 1 if event["op"] == "insert" else -1
+                yield event.get("time", 0) // HOP * HOP, str(event["u"]), str(event["v"]), delta
+
+
+def _audit_rankings(results, queues):
+    graph, last = Ranked(), {}
+    for result in results:
+        ranking = result["ranking"]
+        assert ranking, f"a ranking is missing: {result}"
+        offsets = ranking["offsets"]
+        assert all(last.get(p, 0) <= offsets[p] <= result["offsets"][p] for p in offsets), (last, result)
+        for event in _events_before(offsets, queues):
+            graph.apply(*event)
+        try:
+            graph.assert_right(ranking, result.get("window", {"start": 0})["start"])
+        except AssertionError as error:
+            raise AssertionError(f"a wrong ranking: {result}") from error
+        last = offsets
+    assert last == results[-1]["offsets"], "the last ranking trails"
 
 
 def _audit_graph(results, queues):
@@ -76,12 +105,8 @@ def _audit_graph(results, queues):
                 f"a result went back from {last['offsets']} to {result['offsets']}"
             )
             assert "window" not in last or result["window"]["end"] >= last["window"]["end"]
-        for partition, offset in result["offsets"].items():
-            while queues[partition] and queues[partition][0][0] < offset:
-                value = json.loads(queues[partition].popleft()[1])
-                for event in value if isinstance(value, list) else [value]:
-                    delta = 1 if event["op"] == "insert" else -1
-                    panes[event.get("time", 0) // HOP * HOP].apply(edge(event["u"], event["v"]), delta)
+        for pane, u, v, delta in _events_before(result["offsets"], queues):
+            panes[pane].apply(edge(u, v), delta)
         window = result.get("window", {"start": 0, "end": 1})
         held = [edges for start, edges in panes.items() if window["start"] <= start < window["end"]]
         assert result["edges"] == sum(edges.total for edges in held), f"a wrong count of edges: {result}"

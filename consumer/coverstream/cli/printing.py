@@ -67,8 +67,9 @@ def _margin(listed: Coverage | Contrast) -> str:
 def _bars(listed: Coverage | Contrast, notes: Sequence[str] = ()) -> Iterator[str]:
     names = [_quoted(vertex.id) for vertex in listed.vertices]
     width = min(max(map(len, names)), _NAME_WIDTH)
-    for name, vertex, note in zip(names, listed.vertices, notes or [""] * len(names), strict=True):
-        yield f"    {name:{width}} {'#' * math.ceil(vertex.share * _BAR):{_BAR}} {vertex.share:6.1%}{note}"
+    shares = [vertex.share for vertex in listed.vertices]
+    for name, share, note in zip(names, shares, notes or [""] * len(names), strict=True):
+        yield f"    {name:{width}} {'#' * math.ceil(share * _BAR):{_BAR}} {share:6.1%}{note}"
 
 
 def listing(solution: Sequence[str | list[str]]) -> str:

@@ -16,10 +16,11 @@ from numba.core import codegen, compiler, config, cpu, registry, serialize, sigu
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime.nrt import rtsys
 from numba.core.types.misc import unliteral
+from numba.np import arrayobj
 
-from coverstream.native import cache, fingerprint, linking, misses
+from coverstream.native import cache, fingerprint, indexing, inference, linking, misses
 
-# The methods that this module and `linking` call or replace, with the number of parameters of each.
+# The methods that this module and its helpers call or replace, with the number of parameters of each.
 _METHODS = (
     (registry.CPUDispatcher, "compile", 2),
     (registry.CPUDispatcher, "get_call_template", 3),
@@ -31,6 +32,8 @@ _METHODS = (
     (codegen.JITCodeLibrary, "_optimize_final_module", 1),
     (codegen.JITCodeLibrary, "_finalize_final_module", 1),
     (codegen.JITCodeLibrary, "get_pointer_to_function", 2),
+    (arrayobj, "fix_integer_index", 5),
+    (type(registry.cpu_target.typing_context), "resolve_function_type", 4),
     (type(rtsys), "initialize", 2),
 )
 _OTHER_NAMES = (
@@ -88,6 +91,8 @@ class _Entry(_Dispatcher):
                 if path:  # If this has to wait, the code is there afterwards.
                     stack.enter_context(cache.turn_to_write(path))
                 stack.enter_context(linking.helpers_only_linked())
+                stack.enter_context(indexing.no_wraparound())
+                stack.enter_context(inference.remembered())
             return super().compile(signature)
 
 

@@ -87,7 +87,7 @@ def from_records(values, mapping):
 
 def as_objects(rows, mapping, path):
     present = [{name: value for name, value in row.items() if value is not None} for row in rows]
-    return from_records(present[:60] + [rows[60:]], mapping)
+    return from_records([*present[:60], rows[60:]], mapping)
 
 
 def as_columns(rows, mapping, path):

@@ -44,14 +44,14 @@ _RESHAPED = int(Counted.RESHAPED)
 def rematch(owners: Owners, arena: Words, owner: int) -> tuple[Words, int]:
     """Find an unmatched owner a new mate, or else retire it. Returns the arena and the outcome.
 
-    It looks among the neighbours that the owner's block can list. There are three endings, and each keeps
-    every stored edge at the older owner among its ends:
+    It looks among the neighbours that the owner's block can list. There are three endings, counted as four
+    outcomes, and each keeps every stored edge at the older owner among its ends:
 
     - One of them is unmatched, or no owner yet: the two are matched (`LOW_DEGREE`, or `HIGH_DEGREE` if the
-      list was a sample). A sample is enough, since a small cover allows only 2k matched vertices, and a
-      sample has more members than that.
+      list was a sample). A sample is usually enough, since a small cover allows only 2k matched vertices.
+      If it is not, the owner waits.
     - The list is whole and all in it are matched: the owner is not needed for a maximal matching. It hands
-      each edge to the other end, which is an owner, and stops being one (`EXPOSED`).
+      each edge to the other end, which is an owner, and retires (`EXPOSED`, the paper's word).
     - The list is partial, or a neighbour cannot become an owner now: nothing changes, and the owner waits
       (`FAILED`). It still covers its edges, so answers stay right, and `tidy` tries again.
 

@@ -62,7 +62,10 @@ def update(
             return arena, overflow[:overflowed]
         if owner != NOBODY:
             i += 1
-            arena = grow(owners, arena, owner) if is_full(owners, owner) else _unmatch(owners, arena, owner)
+            if is_full(owners, owner):
+                arena = grow(owners, arena, owner)
+            else:  # Its matched edge is gone, which calls for Rematch.
+                arena = _unmatch(owners, arena, owner)
         # Edge i touches no owner. Either branch gives it a place, and the next turn stores it there.
         elif scalars[OWNER_COUNT] + 2 + _RESERVE > len(rows):
             scalars[FROZEN] = 1
@@ -108,7 +111,7 @@ def _unmatch(owners: Owners, arena: Words, owner: int) -> Words:
 def _store_by_width(
     owners: Owners, arena: Words, edges: Words, start: int, overflow: Words, overflowed: int, queue: Words
 ) -> tuple[int, int, int]:
-    """The calls are alike. The tests let the compiler unroll its copies for ids of one word and of two."""
+    """The calls are alike. Checking the width lets the compiler unroll them for ids of one word or two."""
     widths = (
         (edges.shape[1] - KEY) >> 1,
         arena.shape[1] - KEY,
