@@ -40,14 +40,15 @@ LAYERS = {
         {"stage"},
     ],
     "service/ingest": [
-        {"dead_letters", "decoding", "outbox", "policies", "state_writer"},
+        {"dead_letters", "decoding", "policies", "samples", "state_writer"},
+        {"outbox"},
         {"partition"},
         {"commit", "gauges", "intake", "restore"},
         {"stage"},
     ],
     "service/solve": [
-        {"backlog", "graph", "history", "policies", "searches"},
-        {"staging"},
+        {"backlog", "graph", "history", "policies"},
+        {"searches", "staging"},
         {"partition"},
         {"commit"},
         {"answering"},

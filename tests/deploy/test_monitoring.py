@@ -135,7 +135,7 @@ def test_every_panel_and_every_alert_finds_data_in_a_real_prometheus(prometheus,
         time.sleep(0.25)
 
     eventually(lambda: [query(e) for e in panels["Cover size against k"]] == [[1, 1], [3]])
-    eventually(lambda: sorted(query(panels["Answers"][0])) == [0, 1, 1])
+    eventually(lambda: sorted(query(panels["Answers"][0])) == [0, 0, 1])
     assert query('coverstream_graph_ranking_share{list="contrast", rank="1", vertex="db"}') == [1]
     assert query('coverstream_graph_ranking_share{graph="few", list="edges", rank="1", vertex=""}') == [1]
     assert query(panels["Dead letters"][0])[0] >= 1

@@ -118,7 +118,7 @@ def test_every_reader_agrees_with_sqlite(reader, table, tmp_path):
     for _ in range(60 if reader in (as_csv, as_json_lines) else 300):
         where, failed = condition(rng), condition(rng)
         query = f"select u, case when {failed} then 1 else {SUCCEEDED} end from t where {where}"
-        events = reader(rows, Mapping(where=where, failed=failed), tmp_path / "rows")
+        events = reader(rows, Mapping(op="none", where=where, failed=failed), tmp_path / "rows")
         assert [(int(u), delta) for _, u, _, delta, _ in events] == database.execute(query).fetchall(), query
 
 
