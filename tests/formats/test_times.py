@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from coverstream.formats.times import parse_time
+from coverstream.formats.times.reading import parse_time
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from coverstream import InputError, Sketch
+from coverstream.engines.grouping import by_graph
 from coverstream.library import columns
 from coverstream.model.events import Events, padded
 from coverstream.sketches.rows import SWAPPED, from_ends
-from coverstream.engines.grouping import by_graph
 
 ASCII = [
     "a",

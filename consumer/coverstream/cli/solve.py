@@ -13,7 +13,7 @@ from coverstream.cli.printing import print_result
 from coverstream.cli.reading import read_events
 from coverstream.config.settings import Settings
 from coverstream.engines.shard import Shard
-from coverstream.engines.spec import new_tally
+from coverstream.engines.spec import Counted, new_tally
 from coverstream.errors import InputError, LimitError
 from coverstream.kernels.answer import Answer
 from coverstream.kernels.summaries import Counters
@@ -22,8 +22,10 @@ from coverstream.model.events import DEFAULT_GRAPH, Events
 from coverstream.model.windows import Panes, milliseconds
 from coverstream.result import Ranking, Result
 from coverstream.support import memory
+from coverstream.updates.catalog import new_live
 
 _SEED = 0x2545F4914F6CDD1D  # Any fixed number does: the same file then gives the same output.
+_MANY_STRAYS = 3
 _GRAPHS_PER_CHECK = 4096
 
 log = logging.getLogger(__name__)
@@ -37,6 +39,8 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
     graphs = _Graphs(settings)
     for result in _results(graphs, read_events(args, settings.mapping), args.every):
         print_result(result, args.json)
+    if graphs.tally[Counted.STRAY_DELETES] >= _MANY_STRAYS:
+        log.warning("some deletes were of absent edges; if the source repeats itself, pass --updates set")
     if graphs.late:
         log.warning(
             "late events left out: %s; the window had passed them, so sort the file by time to keep them",
@@ -65,11 +69,13 @@ class _Graphs:
     def __init__(self, settings: Settings) -> None:
         s = self._settings = settings
         self._question = Question.of(
-            s.k, s.problem, s.engine, s.max_vertices, _SEED, s.window, s.hop, s.ranking
+            s.k, s.problem, s.engine, s.max_vertices, _SEED, s.window, s.hop, s.ranking, s.updates
         )
+        self.tally = new_tally()
         self.shard = Shard(
-            self._question.spec(directed=s.failed is not None), self._question.panes, new_tally()
+            self._question.spec(directed=s.failed is not None), self._question.panes, self.tally
         )
+        self._live = new_live(s.updates, _SEED)
         self.events = self.late = self.future = 0
         self._graphs: dict[bytes, _Graph] = {}
 
@@ -84,7 +90,8 @@ class _Graphs:
         return dataclasses.replace(events, deltas=events.deltas * ~future)
 
     def add(self, events: Events) -> None:
-        self.late += self.shard.add(events)
+        for changes in [events] if self._live is None else self._live.apply(events):
+            self.late += self.shard.add(changes)
         self.events += len(events)
         self._check_limits()
 

@@ -22,8 +22,9 @@ from coverstream.config.values import (
 )
 from coverstream.formats.conditions import syntax
 from coverstream.formats.mapping import Mapping
+from coverstream.formats.times.patterns import check_pattern
 from coverstream.model import options
-from coverstream.model.options import EngineName
+from coverstream.model.options import EngineName, Updates
 from coverstream.result import Problem
 
 PREFIX = "COVERSTREAM_"
@@ -69,6 +70,13 @@ class Settings(BaseSettings):
         Group.QUESTION,
         "How long the search for one answer may take.",
         takes=DURATION,
+    )
+    updates: Annotated[Updates, Lower] = setting(
+        "count",
+        Group.QUESTION,
+        "An edge is present while its inserts outnumber its deletes (count), if its last event was an insert "
+        "(set), or while the last version of a row holds it (table).",
+        also_in=("send",),
     )
     ranking: int = setting(
         options.DEFAULT_RANKING,
@@ -147,6 +155,21 @@ class Settings(BaseSettings):
         alias="--time",
         for_files="The event's time: Unix seconds or milliseconds, or ISO 8601.",
     )
+    time_format: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "A strptime pattern for times, such as %d/%b/%Y:%H:%M:%S %z. %s is a Unix time.",
+        takes="PATTERN",
+        unset="Unix time, or a date that starts with its year",
+    )
+    row_field: WordList = setting(
+        (),
+        Group.FIELDS,
+        "With UPDATES=table, the fields that identify a row.",
+        takes="FIELD,...",
+        unset="the record's key",
+        for_files="With --updates table, the columns that identify a row.",
+    )
     insert_words: WordList = setting(
         (),
         Group.FIELDS,
@@ -181,9 +204,22 @@ class Settings(BaseSettings):
     graph_from_key: bool = setting(False, Group.RECORDS, "Take the graph's name from the record's key.")
     debezium: bool = setting(False, Group.RECORDS, "Records are Debezium change events.")
     schema_registry_url: SecretStr | None = setting(
-        None, Group.RECORDS, "Records are Avro, with schemas from this Schema Registry.", takes="URL"
+        None,
+        Group.RECORDS,
+        "Records are Avro, Protobuf or JSON, with schemas from this Schema Registry.",
+        takes="URL",
     )
     schema_registry: Properties = setting({}, Group.RECORDS, "Any property of the Schema Registry client.")
+
+    protobuf_file: Text | None = setting(
+        None,
+        Group.RECORDS,
+        "Records are Protobuf, as this .proto file or descriptor set describes.",
+        takes="PATH",
+    )
+    protobuf_message: Text | None = setting(
+        None, Group.RECORDS, "Their message's name.", takes="NAME", unset="the file's only outermost message"
+    )
 
     bootstrap_servers: Text = setting(
         "localhost:9092", Group.CONNECTION, "The Kafka brokers to start from.", takes="HOST:PORT,..."
@@ -307,6 +343,8 @@ class Settings(BaseSettings):
             syntax.parse(condition, (info.field_name or "").upper())
         return condition
 
+    _time_format = field_validator("time_format")(check_pattern)
+
     @field_validator("window", "hop", mode="before")
     @classmethod
     def _may_be_none(cls, value: Any) -> Any:
@@ -330,6 +368,17 @@ class Settings(BaseSettings):
     def _fit_together(self) -> Self:
         options.choose_engine(self.problem, self.engine, self.k, windowed=self.window is not None)
         options.choose_panes(self.problem, self.window, self.hop)
+        options.check_updates(
+            self.updates, self.chosen_engine, self.window is not None, self.failed is not None
+        )
+        if self.row_field and self.updates != "table":
+            raise ValueError("ROW_FIELD needs UPDATES=table")
+        if self.protobuf_message and not self.protobuf_file:
+            raise ValueError("PROTOBUF_MESSAGE needs PROTOBUF_FILE")
+        if self.protobuf_file and (self.schema_registry_url or self.schema_registry):
+            raise ValueError(
+                "PROTOBUF_FILE is for Protobuf with no registry; unset it or SCHEMA_REGISTRY_URL"
+            )
         topics = [
             self.input_topic,
             self.output_topic,
@@ -378,6 +427,11 @@ class Settings(BaseSettings):
         return options.choose_engine(self.problem, self.engine, self.k, windowed=self.window is not None)
 
     @property
+    def has_schemas(self) -> bool:
+        """Whether records are read by a schema."""
+        return bool(self.schema_registry_url or self.schema_registry or self.protobuf_file)
+
+    @property
     def is_ranked(self) -> bool:
         return self.problem == "cover" and self.ranking > 0
 
@@ -400,4 +454,7 @@ class Settings(BaseSettings):
             debezium=self.debezium,
             where=self.where,
             failed=self.failed,
+            time_format=self.time_format,
+            table=self.updates == "table",
+            row=self.row_field,
         )

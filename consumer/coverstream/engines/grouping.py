@@ -31,8 +31,13 @@ def concatenate(batches: Sequence[Events]) -> Events:
         starts.append(batch.starts[1:] + (total - first))
         total += last - first
     deltas, times = [batch.deltas for batch in batches], [batch.times for batch in batches]
+    rows = [batch.rows for batch in batches if batch.rows is not None]
     return Events(
-        np.concatenate(words), np.concatenate(starts), np.concatenate(deltas), np.concatenate(times)
+        np.concatenate(words),
+        np.concatenate(starts),
+        np.concatenate(deltas),
+        np.concatenate(times),
+        np.concatenate(rows) if rows else None,
     )
 
 

@@ -27,3 +27,15 @@ class Mapping:
     """A condition. Events that do not meet it are skipped."""
     failed: str | None = None
     """A condition. Events that do not meet it are no edges, and have the delta `SUCCEEDED`."""
+    time_format: str | None = None
+    """A `strptime` pattern."""
+    table: bool = False
+    """Each event is a version of a row, and `Events.rows` says of which."""
+    row: tuple[str, ...] = ()
+    """The fields that identify a row. With none, the record's key does."""
+    truncates: bool = False
+    """A Debezium truncate gives an event with the delta `TRUNCATED`, and is not refused."""
+    format_1_ids: bool = False
+    """Spell ids and graphs' names as the release with stored format 1 did, so that they match its state."""
+    format_1_records: bool = False
+    """Also refuse all that it refused, so that a replay reads the events that it counted."""

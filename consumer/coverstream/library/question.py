@@ -13,7 +13,7 @@ from coverstream.kernels.kernel import Kernel
 from coverstream.kernels.summaries import Counters
 from coverstream.library.matching import match
 from coverstream.model import options
-from coverstream.model.options import EngineName
+from coverstream.model.options import EngineName, Updates
 from coverstream.model.windows import Panes
 from coverstream.ranking.rank import rank
 from coverstream.result import Problem, Ranking, Result
@@ -32,7 +32,8 @@ class Question(msgspec.Struct, frozen=True):
     seed: int
     panes: Panes | None
     ranking: int = options.DEFAULT_RANKING
-    """The most vertices in a list of the ranking, or 0 for none. Format 1 does not store it."""
+    """The most vertices in a list of the ranking, or 0 for none. Format 1 lacks this and the next."""
+    updates: Updates = "count"
 
     @classmethod
     def of(
@@ -45,11 +46,13 @@ class Question(msgspec.Struct, frozen=True):
         window: float | None,
         hop: float | None,
         ranking: int,
+        updates: Updates,
     ) -> Self:
         """Raises `InputError` for choices that do not go together."""
         chosen = options.choose_engine(problem, engine, k, windowed=window is not None)
         panes = options.choose_panes(problem, window, hop)
-        return cls(k, problem, chosen, max_vertices, seed, Panes(*panes) if panes else None, ranking)
+        options.check_updates(updates, chosen, window is not None, with_failed=False)
+        return cls(k, problem, chosen, max_vertices, seed, Panes(*panes) if panes else None, ranking, updates)
 
     @property
     def is_ranked(self) -> bool:

@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Callable, Iterable
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from msgspec.structs import replace
@@ -43,6 +43,7 @@ from coverstream.model.windows import Panes
 from coverstream.native.arrays import Words
 from coverstream.result import Problem, Result
 from coverstream.sketches.rows import COUNT
+from coverstream.updates.edge_set import EdgeSet
 
 Duration = float | str | timedelta
 
@@ -73,6 +74,7 @@ class Sketch:
         hop: Duration | None = None,
         seed: int | None = None,
         ranking: int = options.DEFAULT_RANKING,
+        updates: Literal["count", "set"] = "count",
     ) -> None:
         """The arguments mean what the settings of the same names do. `seed` is random for each process."""
         k = _whole("k", k, 0, options.MAX_K)
@@ -80,10 +82,13 @@ class Sketch:
         seed = _PROCESS_SEED if seed is None else _whole("seed", seed, 0, _WORD - 1)
         length, step = (None if span is None else _seconds(span) for span in (window, hop))
         ranking = _whole("ranking", ranking, 0, options.MAX_RANKING)
-        self._start(Question.of(k, problem, engine, max_vertices, seed, length, step, ranking))
+        if updates not in ("count", "set"):
+            raise InputError(f"updates is {reprlib.repr(updates)}; a Sketch takes 'count' or 'set'")
+        self._start(Question.of(k, problem, engine, max_vertices, seed, length, step, ranking, updates))
 
     def _start(self, question: Question) -> None:
         self._question = question
+        self._live = EdgeSet(question.seed) if question.updates == "set" else None
         self._contrasted = False  # Whether `failed` has been given.
         self._engines: dict[int, Engine] = {}  # By pane. With no window, everything is in pane 0.
         self._waiting: list[tuple[int | str, int | str, int, int]] = []  # u, v, count and clock.
@@ -102,7 +107,8 @@ class Sketch:
     def nbytes(self) -> int:
         """The memory that holds the graph for its solution."""
         self._flush()
-        return sum(engine.nbytes for engine in self._engines.values())
+        live = 0 if self._live is None else self._live.nbytes
+        return live + sum(engine.nbytes for engine in self._engines.values())
 
     @property
     def ranking_bytes(self) -> int:
@@ -124,6 +130,8 @@ class Sketch:
         `failed` is one boolean or one for each event. An event that did not fail is no edge, and only serves
         the ranking's `contrast`. Once it has been given, deletes are refused.
         """
+        if failed is not None:
+            options.check_updates(self._question.updates, self._question.engine, False, with_failed=True)
         self._take(u, v, 1 if failed is None else outcomes(failed), time, "failed")
         self._contrasted |= failed is not None
 
@@ -171,6 +179,8 @@ class Sketch:
         """Add another grid's events to this one, wherever the deletes went. Both have one k and seed."""
         if not isinstance(other, Sketch) or {self._question.engine, other._question.engine} != {"grid"}:
             raise InputError("only sketches with engine='grid' and no window merge; union takes any others")
+        if self._live is not None:
+            raise InputError("a sketch with updates='set' cannot take another's edges; use union")
         _require_same(self._question, other._question, "k", "seed")
         self._flush()
         other._flush()
@@ -192,6 +202,7 @@ class Sketch:
                 self._previous,
                 engines,
                 self._contrasted,
+                b"" if self._live is None else self._live.save(),
             )
         )
 
@@ -204,6 +215,8 @@ class Sketch:
             sketch._start(state.question)
             for pane, saved in state.engines.items():
                 sketch._engine(pane).restore(saved)
+            if sketch._live is not None:
+                sketch._live.restore(state.live)
         except (ValueError, LookupError) as error:
             raise StateError(f"the saved sketch does not fit its engine: {error}") from None
         sketch._events, sketch._late_events = state.events, state.late_events
@@ -268,7 +281,7 @@ class Sketch:
         if self._question.panes:
             self._feed_panes(self._question.panes, edges, np.broadcast_to(moments, len(edges)))
         else:
-            _update(self._engine(0), edges)
+            _update(self._engine(0), edges if self._live is None else self._live.changes_among(edges))
         self._events += len(edges)
 
     def _feed_panes(self, panes: Panes, edges: Words, moments: Words) -> None:

@@ -25,6 +25,8 @@ class Stored(msgspec.Struct, forbid_unknown_fields=True):
     engines: dict[int, Saved]
     contrasted: bool = False
     """Whether `failed` has been given."""
+    live: bytes = b""
+    """A set's fingerprints."""
 
 
 def encode(stored: Stored) -> bytes:

@@ -4,6 +4,7 @@ import contextlib
 import operator
 import reprlib
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any, Protocol, SupportsIndex
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
+from coverstream.formats.times.patterns import compact_pattern
 from coverstream.model.events import SUCCEEDED
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
@@ -36,6 +38,9 @@ Flags = bool | np.bool_ | Sequence[bool] | Array
 Column = Sequence[Any] | NDArray[Any]
 
 _LONGEST_INTEGER = 10**MAX_ID_BYTES
+_LOOKS_LIKE_A_DATE = (
+    "times such as 20260131 are read as Unix times in the 1970s; pass dates as datetime or ISO 8601"
+)
 _MILLISECONDS_FROM = 1e11  # As in records and files: each further factor of 1,000 is the next smaller unit.
 _SINGLE = (str, bytes, int, float, np.generic)
 
@@ -105,27 +110,42 @@ def clock(value: Any) -> int:
     seconds = now if value is None else _seconds(value)
     if abs(seconds) < _MILLISECONDS_FROM and seconds <= now + DEFAULT_MAX_CLOCK_SKEW:
         return int((seconds * 1000 + 1e-3) // 1)  # `milliseconds`, without the cost of an array.
-    return int(clocks(np.array([seconds]))[0])
+    return int(_checked(np.array([seconds]))[0])
 
 
 def clocks(times: Column) -> Words:
     """Times as Unix milliseconds. Raises `InputError` for one that is no time or lies far in the future."""
     if isinstance(times, np.ndarray) and times.dtype.kind == "M":
-        seconds = _since_1970(times)
-    elif isinstance(times, np.ndarray) and times.dtype.kind in "iuf":
-        seconds = times.astype(np.float64)
-    else:
-        seconds = np.fromiter(map(_seconds, times), np.float64, len(times))
-    if not (np.abs(seconds) < 1e20).all():
+        return _checked(_since_1970(times))
+    if isinstance(times, np.ndarray) and times.dtype.kind in "iuf":
+        return _checked(_unix_seconds(times.astype(np.float64)))
+    if set(map(type, times)) <= {int, float}:
+        with contextlib.suppress(OverflowError):
+            return _checked(_unix_seconds(np.array(times, np.float64)))
+    return _checked(np.fromiter(map(_seconds, times), np.float64, len(times)))
+
+
+def _checked(seconds: Any) -> Words:
+    if not (np.abs(seconds) < 1e15).all():
         raise InputError("a time is missing, infinite or out of range")
-    for _ in range(3):
-        seconds[np.abs(seconds) >= _MILLISECONDS_FROM] /= 1000
     ahead = seconds.max(initial=0) - time.time()
     if ahead > DEFAULT_MAX_CLOCK_SKEW:
         raise InputError(
             f"a time lies {ahead:,.0f} s in the future; at most {DEFAULT_MAX_CLOCK_SKEW:,} s are taken"
         )
     return milliseconds(seconds)
+
+
+def _unix_seconds(numbers: Any) -> Any:
+    """Only a plain number has a unit to guess from its size. A date is what it says, however far off."""
+    if all(number % 1 == 0 and compact_pattern(f"{number:.0f}") for number in numbers[:50].tolist()) and len(
+        numbers
+    ):
+        warnings.warn(_LOOKS_LIKE_A_DATE, stacklevel=1)
+    numbers[~(np.abs(numbers) < 1e20)] = np.nan
+    for _ in range(3):
+        numbers[np.abs(numbers) >= _MILLISECONDS_FROM] /= 1000
+    return numbers
 
 
 def _since_1970(times: Any) -> Any:
@@ -137,11 +157,12 @@ def _seconds(value: Any) -> float:
         return float(_since_1970(value))
     with contextlib.suppress(ValueError, OverflowError):
         if isinstance(value, int | float | np.number) and not isinstance(value, bool | np.timedelta64):
-            return float(value)
+            is_plain = abs(value) < _MILLISECONDS_FROM and not 19e6 < value < 22e6
+            return float(value) if is_plain else float(_unix_seconds(np.array([float(value)]))[0])
         if isinstance(value, datetime):
             return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
         if isinstance(value, str):
-            from coverstream.formats.times import parse_time
+            from coverstream.formats.times.reading import parse_time
 
             return parse_time(value)
     raise InputError(f"{reprlib.repr(value)} is not a time; use Unix seconds, a datetime or ISO 8601")

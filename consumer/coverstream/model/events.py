@@ -16,6 +16,8 @@ DEFAULT_GRAPH_WORD = int.from_bytes(DEFAULT_GRAPH.encode(), "little") | TEXT_MAR
 """That name as `pack` writes it: its seven bytes fill one word."""
 SUCCEEDED = 2
 """The delta of an event that does not meet `FAILED`. It is no edge, and counts only in the baseline."""
+TRUNCATED = -2
+"""The delta of an event that removes every row of a table."""
 EVENT_WORDS = 3 * MAX_ID_WORDS
 """The room that a reader leaves in `words` before it reads an event."""
 
@@ -35,6 +37,8 @@ class Events:
     """+1 for an insert, -1 for a delete, `SUCCEEDED`, or 0 for an event that is left out."""
     times: NDArray[np.float64]
     """Unix seconds, or NaN where the event has no time or its reader was not asked for times."""
+    rows: Words | None = None
+    """For a table, the fingerprint of each event's row. The ids of one that removes its row mean nothing."""
 
     @classmethod
     def of(cls, events: Iterable[Event]) -> "Events":
@@ -54,7 +58,10 @@ class Events:
     def __getitem__(self, span: slice) -> "Events":
         """A run of consecutive events, sharing this batch's memory."""
         start, stop, _ = span.indices(len(self))
-        return Events(self.words, self.starts[3 * start : 3 * stop + 1], self.deltas[span], self.times[span])
+        rows = None if self.rows is None else self.rows[span]
+        return Events(
+            self.words, self.starts[3 * start : 3 * stop + 1], self.deltas[span], self.times[span], rows
+        )
 
     def __iter__(self) -> Iterator[Event]:
         graphs, us, vs = (self.texts(field) for field in range(3))

@@ -8,6 +8,7 @@ from coverstream.errors import InputError
 from coverstream.result import Problem
 
 EngineName = Literal["pdpsa", "dpsa", "psa", "grid", "exact"]
+Updates = Literal["count", "set", "table"]
 
 MAX_K = 10_000
 MAX_GRID_K = 256  # The grid then takes 450 MB.
@@ -64,6 +65,17 @@ def why_no_deletes(
         others = ", ".join(name for name in _ENGINES[problem] if name != "psa")
         return f"ENGINE psa only takes inserts; these take deletes: {others}"
     return None
+
+
+def check_updates(updates: Updates, engine: EngineName, windowed: bool, with_failed: bool) -> None:
+    """Raise an `InputError` if a set or a table cannot stand in front of this engine."""
+    if updates == "count":
+        return
+    if windowed or with_failed:
+        other = "a WINDOW" if windowed else "FAILED"
+        raise InputError(f"UPDATES {updates} does not go with {other}, where each event counts; keep one")
+    if engine == "psa":
+        raise InputError(f"UPDATES {updates} needs an engine that takes deletes, which psa does not")
 
 
 def seconds(duration: float | str) -> float:

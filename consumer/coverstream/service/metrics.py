@@ -99,7 +99,9 @@ class Metrics:
             "baseline_events", "Events that did not meet FAILED, and are no edges."
         )
         self.skipped_events = counter("skipped_events", "Events that did not meet WHERE.")
-        self.tombstones = counter("tombstones", "Records with no value, which are skipped.")
+        self.tombstones = counter(
+            "tombstones", "Records with no value. They remove a table's row, and are else skipped."
+        )
         self.late_events = counter("late_events", "Events that came after their window had passed.")
         self.dead_letters = counter("dead_letters", "Records refused, by reason.", "reason")
         self._strays = counter("stray_deletes", "Deletes of absent edges that were seen and dropped.")
@@ -117,6 +119,9 @@ class Metrics:
         self._ranking_bytes = gauge(
             "ranking_bytes", "Bytes in the samples that engines keep for the ranking."
         )
+        self.live_rows = gauge("live_rows", "The edges of a set, or the rows of a table.")
+        self.live_bytes = gauge("live_bytes", "Bytes that hold those.")
+        self._doubts = gauge("mapping_doubts", "Fields that suggest a wrong mapping, by kind.", "kind")
         self._matching = gauge(
             "matching_size", "Edges in the largest maximal matching of the engines that changed last."
         )
@@ -130,6 +135,7 @@ class Metrics:
             "result_latency_seconds", "From the oldest new event's timestamp to committed results.", _SECONDS
         )
 
+        self.show_doubts([])
         for op in ("insert", "delete"):
             self.events.labels(op)
         for reason in reasons:
@@ -139,6 +145,10 @@ class Metrics:
         for stage in ("ingest", "solve"):
             for ending in ("committed", "failed"):
                 self.commits.labels(stage, ending)
+
+    def show_doubts(self, kinds: list[str]) -> None:
+        for kind in ("absent_field", "unread_op"):
+            self._doubts.labels(kind).set(kinds.count(kind))
 
     def add_tally(self, tally: Words) -> None:
         if tally.any():

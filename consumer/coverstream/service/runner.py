@@ -46,6 +46,7 @@ class Service:
         self._stop = threading.Event()
         self._failure: Exception | None = None
         self._stages: list[threading.Thread] = []
+        self._ingest: Ingest | None = None
 
     def request_stop(self) -> None:
         """End `run` soon. Safe in a signal handler, which may interrupt code that holds the event's lock."""
@@ -64,6 +65,15 @@ class Service:
         deadline = time.monotonic() + STOP_DEADLINE
         for thread in list(self._stages):
             thread.join(max(0.0, deadline - time.monotonic()))
+        if self._ingest and (refusals := dict(self._ingest.refusals)):
+            log.warning(
+                "%s records were refused in this run, and are in %r; after mending the settings, `%s` makes the "
+                "next run read them again",
+                f"{sum(refusals.values()):,}",
+                self._settings.dead_letters_topic,
+                topics.reset_command(self._settings),
+                extra=logs.fields(counts=refusals),
+            )
         if isinstance(self._failure, StateError):
             raise StateError(f"{self._failure}; {topics.RESET}") from None
         if self._failure:
@@ -88,7 +98,7 @@ class Service:
     def _serve(self) -> None:
         context = self._prepare()
         settings, cluster = self._settings, context.cluster
-        ingest = Ingest(context) if settings.stage != "solve" else None
+        ingest = self._ingest = Ingest(context) if settings.stage != "solve" else None
         solve = Solve(context) if settings.stage != "ingest" else None
         stages: list[Stage[Any]] = [stage for stage in (ingest, solve) if stage is not None]
         if self._exit_at_end and ingest:
@@ -96,6 +106,7 @@ class Service:
         # The group is joined only after compiling, which would hold up its partitions.
         if ingest:
             warmup.ingest(settings.chosen_engine)
+            warmup.prepare(*{settings.updates} - {"count"}, *["binary"] * settings.has_schemas)
         if solve:
             warmup.solver(settings.problem)
         if settings.is_ranked:
@@ -104,7 +115,7 @@ class Service:
         gc.set_threshold(_YOUNG_OBJECTS)
         watchdog = Watchdog(context, stages)
         self.server.set_probes({"/healthz": watchdog.why_unhealthy, "/readyz": watchdog.why_not_ready})
-        self.server.page.views.attach(solve)
+        self.server.page.views.attach(ingest, solve)
         if self._stop.is_set():
             return
         self._stages = [self._spawn(stage.name, stage.run) for stage in stages]

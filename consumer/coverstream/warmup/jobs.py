@@ -6,6 +6,7 @@ reaches.
 
 import tempfile
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -14,11 +15,14 @@ import numpy as np
 
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Spec, new_tally
+from coverstream.formats.binary.avro.quick import quick_form
+from coverstream.formats.binary.protobuf import wire
+from coverstream.formats.binary.transcoder import run_quick
 from coverstream.formats.conditions.judging import judge_cells
 from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
-from coverstream.formats.times import parse_time
+from coverstream.formats.times.reading import parse_time
 from coverstream.kernels import answer, summaries
 from coverstream.kernels.kernel import Kernel
 from coverstream.model.events import SUCCEEDED, Events
@@ -29,6 +33,8 @@ from coverstream.ranking.sample import SIZE
 from coverstream.result import Problem
 from coverstream.sketches.rows import from_ends
 from coverstream.solvers.search import Budget
+from coverstream.updates.edge_set import EdgeSet
+from coverstream.updates.row_table import RowTable
 
 _FILES = ("u,v,time\n1,2,3\n", '{"u": 1, "v": 2}\n', '[{"u": 1, "v": 2}]')
 
@@ -118,6 +124,32 @@ def _conditions() -> None:
     judge_cells(Conditions(Mapping(where="a = 1")).program(), ["1"])
 
 
+def _set() -> None:
+    live = EdgeSet(0)
+    live.redo(live.segment(0))
+    list(live.apply(Events.of([("default", "a", "b", 1, 0)] * 20)))
+    live.changes_among(from_ends(*np.zeros((2, 1, 1), np.int64), np.ones(1, np.int64)))
+
+
+def _table() -> None:
+    """It grows, and then has so many holes that it closes them."""
+    live, rows = RowTable(0), np.random.default_rng(0).integers(1, 2**63, (99, 2))
+    for delta, count in ((1, 99), (-1, 98), (1, 1)):
+        list(live.apply(replace(Events.of([("default", "a", "b", delta, 0)] * count), rows=rows[:count])))
+    live.segment(0)
+
+
+def _binary() -> None:
+    """The compiled loops need none of the formats' libraries."""
+    no_rows, no_bytes = np.zeros((1, wire.COLUMNS), np.int64), np.zeros(0, np.uint8)
+    for quick in (
+        quick_form({"type": "record", "fields": []}, {}, frozenset()),
+        partial(wire.run, no_rows, no_rows, no_bytes),
+    ):
+        assert quick
+        run_quick(quick, [b""], b"")
+
+
 def _times() -> None:
     parse_time("2024-01-01T00:00:00Z")
 
@@ -166,6 +198,9 @@ JOBS: dict[str, Callable[[], None]] = {
     "library": _library,
     "tables": _tables,
     "psa": partial(_sketch, "psa"),
+    "binary": _binary,
+    "table": _table,
+    "set": _set,
     "conditions": _conditions,
     "times": _times,
     "names": _names,

@@ -3,7 +3,7 @@
 import json
 import math
 
-from coverstream.formats.times import parse_time
+from coverstream.formats.times.reading import parse_time
 
 ABSENT = object()
 PARTS = ("graph", "u", "v", "op", "time")

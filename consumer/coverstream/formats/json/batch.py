@@ -1,4 +1,6 @@
-"""The compiled loop over a batch of records. A record is one object, an array of objects, or columns.
+"""The compiled loop over a batch of records.
+
+A record is one JSON value, or one on each line. A value is an object, an array of objects, or columns.
 
 A record's events are written as they are read, and count only once the whole record has passed. Those of a
 refused record are written over by the next.
@@ -8,33 +10,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverstream.formats.conditions.judging import SKIPPED
+from coverstream.formats.conditions.judging import EDGE, SKIPPED
 from coverstream.formats.json import faults
 from coverstream.formats.json.buffer import Span, load, store
 from coverstream.formats.json.columns import write_columns
 from coverstream.formats.json.conditions import judge_image
-from coverstream.formats.json.debezium import Images, changed_images
-from coverstream.formats.json.events import ALL_ROLES, NO_KEY, write_event
+from coverstream.formats.json.debezium import TOMBSTONE, Images, changed_images
+from coverstream.formats.json.events import ALL_ROLES, write_event
 from coverstream.formats.json.faults import MAX_RECORD_BYTES, MAX_RECORD_WORDS, NO_ELEMENT, NO_FAULT
-from coverstream.formats.json.fields import Reader, form_of, slot_of
+from coverstream.formats.json.fields import SKIPPED_EVENTS, TOMBSTONES, WRAPPERS, Reader, form_of, slot_of
+from coverstream.formats.json.keys import after_registry_prefix, read_key
 from coverstream.formats.json.output import Output, check_room, id_start
-from coverstream.formats.json.paths import GRAPH, INSERT, PLAIN, ROOT, UNKNOWN, U
+from coverstream.formats.json.paths import (
+    DELETE,
+    GRAPH,
+    IN_KEY,
+    INSERT,
+    PAYLOAD,
+    PLAIN,
+    ROOT,
+    SCHEMA,
+    UNKNOWN,
+    WRAPPED,
+    WRAPPED_AFTER,
+    U,
+)
 from coverstream.formats.json.scan import scan
 from coverstream.formats.json.tokens import (
+    ABSENT,
     ARRAY,
     CLOSE_ARRAY,
     COMMA,
+    NULL,
     OBJECT,
     OPEN_ARRAY,
+    follows_line_end,
     skip_space,
-    utf8_length,
 )
-from coverstream.model.ids import MAX_ID_BYTES, byte_at
+from coverstream.formats.json.versions import HAS_EDGE, REMOVED, write_version
+from coverstream.model.ids import byte_at
 from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import compiled_nogil, hot, inlined
 
 _BYTE_ORDER_MARK = tuple("\ufeff".encode())
-_ONE_IMAGE = Images(PLAIN, PLAIN + 1, UNKNOWN)
+_NO_KEY = Span(0, 0)
 
 
 class Verdicts(NamedTuple):
@@ -46,10 +65,17 @@ class Verdicts(NamedTuple):
     """If it has a fault, the index in the buffer of the byte or the value to blame."""
     fault_element: Ints
     """If it has a fault, the element of its array or columns that is to blame, or `NO_ELEMENT`."""
+    is_tombstone: Bytes
+    """The caller sets this. In the buffer, a tombstone's value is empty."""
 
 
 def new_verdicts(records: int) -> Verdicts:
-    return Verdicts(np.empty(records, np.int64), np.empty(records, np.int64), np.empty(records, np.int64))
+    return Verdicts(
+        np.empty(records, np.int64),
+        np.empty(records, np.int64),
+        np.empty(records, np.int64),
+        np.zeros(records, np.uint8),
+    )
 
 
 @compiled_nogil
@@ -61,18 +87,27 @@ def read_records(
     Requires a new `reader`, and the `ends` that `buffer.join` gave. Returns the next record's number and the
     new total. If that record did not fit, its count says how many of its events did.
     """
-    counts, fault_at, fault_element = verdicts
+    counts, fault_at, fault_element, is_tombstone = verdicts
     records = len(counts)
     has_keys = len(ends) > records
     for record in range(first, records):
-        key = _piece(ends, records + record) if has_keys else NO_KEY
-        skipped_before = reader.skipped[0]
-        event, fault, at, element = _read_record(reader, _piece(ends, record), key, out, total)
+        value = _piece(ends, 2 * record if has_keys else record)
+        key, key_fault = read_key(reader, _piece(ends, 2 * record + 1)) if has_keys else (_NO_KEY, NO_FAULT)
+        event, at, element, skipped_before = total, value.start, NO_ELEMENT, reader.tally[SKIPPED_EVENTS]
+        if is_tombstone[record]:
+            event, fault = _read_tombstone(reader, value.start, key, out, total)
+        else:
+            event, fault, at, element = _read_record(reader, value, key, out, total)
+            all_skipped = not fault and event == total and reader.tally[SKIPPED_EVENTS] > skipped_before
+            if key_fault and not all_skipped and fault not in (faults.EMPTY, faults.TOO_LARGE):
+                fault, at, element = key_fault, value.start, NO_ELEMENT
+        if reader.rules.table and not (fault or reader.rules.row_fields) and event > total + 1:
+            fault = faults.SEVERAL_ROWS
         if fault == NO_FAULT:
             store(counts, record, event - total)
             total = event
             continue
-        reader.skipped[0] = skipped_before
+        reader.tally[SKIPPED_EVENTS] = skipped_before
         if fault == faults.FULL:
             store(counts, record, event - total)
             return record, total
@@ -97,73 +132,117 @@ def _read_record(
     Returns the next event's number, a fault or `NO_FAULT`, and that fault's index and element. Each object is
     scanned and written before the next, as the notes hold one object at a time.
     """
-    data = reader.data
+    data, strict = reader.data, reader.rules.format_1_records
     if value.end - value.start > MAX_RECORD_BYTES:
         return event, faults.TOO_LARGE, value.start, NO_ELEMENT
-    at = skip_space(data, _skip_byte_order_mark(data, value.start))
+    at = value.start if strict else after_registry_prefix(data, value)
+    at = skip_space(data, _skip_byte_order_mark(data, at))
     if at == value.end:
         return event, faults.EMPTY, at, NO_ELEMENT
-    if key.end != NO_KEY.end and not _is_name(data, key):
-        return event, faults.BAD_KEY, at, NO_ELEMENT
     word_limit = id_start(out.starts, event, GRAPH) + MAX_RECORD_WORDS
+    while True:
+        event, fault, at, element = _read_value(reader, Span(at, value.end), key, out, event, word_limit)
+        if fault or at == value.end:
+            return event, fault, at, element
 
+
+@inlined
+def _is_value_end(reader: Reader, at: int, end: int) -> bool:
+    return at == end or (not reader.rules.format_1_records and follows_line_end(reader.data, at))
+
+
+@inlined
+def _read_value(
+    reader: Reader, rest: Span, key: Span, out: Output, event: int, word_limit: int
+) -> tuple[int, int, int, int]:
+    """The same for the first value in the `rest` of a record. With no fault, the index is the next one's."""
+    data, notes, at = reader.data, reader.notes, rest.start
     in_array = byte_at(data, at) == OPEN_ARRAY
     depth, element, more = 0, NO_ELEMENT, True
     if in_array:
         at = skip_space(data, at + 1)
         depth, element, more = 1, 0, byte_at(data, at) != CLOSE_ARRAY
+
     while more:
-        begin = at
-        at, fault = scan(data, begin, depth, reader.automaton, reader.notes, reader.outer_prefixes)
+        begin, strict = at, reader.rules.format_1_records
+        at, fault = scan(data, begin, ROOT, depth, reader.automaton, notes, reader.outer_prefixes, strict)
         if fault:
             return event, fault, at, element
-        if not in_array and at != value.end:
+        if not in_array and not _is_value_end(reader, at, rest.end):
             return event, faults.TRAILING, at, NO_ELEMENT
-        if form_of(reader.notes, ROOT, begin) != OBJECT:
+        if form_of(notes, ROOT, begin) != OBJECT:
             return event, faults.NOT_AN_OBJECT, begin, element
-
-        may_be_columns = not in_array and not reader.debezium
-        if may_be_columns and form_of(reader.notes, slot_of(reader.slots, PLAIN, U), begin) == ARRAY:
-            event, fault, element = write_columns(reader, begin, key, out, event, word_limit)
-        else:
-            event, fault = _write_object(reader, begin, key, out, event, word_limit)
+        images, fault = _images(reader, begin)
+        may_be_columns = not (in_array or reader.rules.debezium)
+        if images.start == IN_KEY and not fault:
+            reader.tally[TOMBSTONES] += 1
+            event, fault = _read_tombstone(reader, begin, key, out, event)
+        elif may_be_columns and form_of(notes, slot_of(reader.slots, images.start, U), begin) == ARRAY:
+            event, fault, element = write_columns(reader, begin, key, images.start, out, event, word_limit)
+        elif not fault:
+            event, fault = _write_images(reader, begin, key, images, out, event, word_limit)
         if fault:
             # Blame the field's value. If it has none, its note is older than `begin`: blame the object.
-            return event, fault, max(load(reader.notes.start, faults.field_of(fault)), begin), element
-
-        more = byte_at(data, at) == COMMA
+            return event, fault, max(load(notes.start, faults.field_of(fault)), begin), element
+        more = in_array and byte_at(data, at) == COMMA
         if more:
             at, element = skip_space(data, at + 1), element + 1
+
     if in_array:
         if byte_at(data, at) != CLOSE_ARRAY:
             return event, faults.SYNTAX, at, NO_ELEMENT
         at = skip_space(data, at + 1)
-    return event, NO_FAULT if at == value.end else faults.TRAILING, at, NO_ELEMENT
+    return event, NO_FAULT if _is_value_end(reader, at, rest.end) else faults.TRAILING, at, NO_ELEMENT
 
 
 @inlined
-def _write_object(
-    reader: Reader, begin: int, key: Span, out: Output, event: int, word_limit: int
+def _images(reader: Reader, begin: int) -> tuple[Images, int]:
+    """The images of a scanned object that give events, and a fault or `NO_FAULT`."""
+    notes, slots, wrapped = reader.notes, reader.slots, WRAPPED_AFTER if reader.rules.debezium else WRAPPED
+    has_schema = form_of(notes, slot_of(slots, wrapped, SCHEMA), begin) != ABSENT
+    reader.tally[WRAPPERS] += has_schema
+    if reader.rules.debezium:
+        return changed_images(reader, begin)
+    u = slot_of(slots, PLAIN, U)  # Both images have the same slot for a path into the key.
+    if has_schema and (form_of(notes, u, begin) == ABSENT or u == slot_of(slots, WRAPPED, U)):
+        payload = form_of(notes, slot_of(slots, WRAPPED, PAYLOAD), begin)
+        if payload in (OBJECT, NULL):
+            return Images(WRAPPED, WRAPPED + 1, UNKNOWN) if payload == OBJECT else TOMBSTONE, NO_FAULT
+    return Images(PLAIN, PLAIN + 1, UNKNOWN), NO_FAULT
+
+
+@inlined
+def _write_images(
+    reader: Reader, begin: int, key: Span, images: Images, out: Output, event: int, word_limit: int
 ) -> tuple[int, int]:
-    """Write a scanned object's event, or a change's up to two. Returns the next number, and any fault."""
-    images = _ONE_IMAGE
-    if reader.debezium:
-        images, fault = changed_images(reader, begin)
-        if fault:
-            return event, fault
+    """Write an event for each image. Returns the next event's number, and a fault or `NO_FAULT`."""
     for image in range(images.start, images.stop):
-        verdict = judge_image(reader, begin, image)
-        if verdict == SKIPPED:
+        op = images.first_op if image == images.start else INSERT
+        is_removal = reader.rules.table and op >= DELETE  # Its row goes, whatever the old version held.
+        verdict = EDGE if is_removal else judge_image(reader, begin, image)
+        if verdict == SKIPPED and not reader.rules.table:
             continue
         fault = check_room(out, event, word_limit)
+        effect = HAS_EDGE
+        if reader.rules.table and not fault:
+            effect, fault = write_version(reader, begin, key, image, op, verdict, out, event)
+        if effect == HAS_EDGE and not fault:
+            fault = write_event(reader, begin, key, image, op, verdict, ALL_ROLES, out, event)
         if fault:
             return event, fault
-        op = images.first_op if image == images.start else INSERT
-        fault = write_event(reader, begin, key, image, op, verdict, ALL_ROLES, out, event)
-        if fault:
-            return event, fault
-        event += 1
+        event += effect in (HAS_EDGE, REMOVED)
     return event, NO_FAULT
+
+
+@hot
+def _read_tombstone(reader: Reader, begin: int, key: Span, out: Output, event: int) -> tuple[int, int]:
+    """It removes a table's row, and otherwise does nothing."""
+    if not reader.rules.table:
+        return event, NO_FAULT
+    if fault := check_room(out, event, len(out.words)):
+        return event, fault
+    effect, fault = write_version(reader, begin, key, IN_KEY, DELETE, EDGE, out, event)
+    return event + (effect == REMOVED), fault
 
 
 @inlined
@@ -172,17 +251,3 @@ def _skip_byte_order_mark(data: Bytes, at: int) -> int:
     if byte_at(data, at) == first and byte_at(data, at + 1) == second and byte_at(data, at + 2) == third:
         return at + 3
     return at
-
-
-@hot
-def _is_name(data: Bytes, key: Span) -> bool:
-    """Whether a record's key can name a graph."""
-    if not 0 < key.end - key.start <= MAX_ID_BYTES:
-        return False
-    at = key.start
-    while at < key.end:
-        length = utf8_length(data, at)
-        if length == 0:
-            return False
-        at += length
-    return True

@@ -1,6 +1,6 @@
 """The one buffer that holds a batch of records, and the quickest ways to read it.
 
-    value 0, NUL, value 1, NUL, ...   key 0, NUL, key 1, NUL, ...   `SCRATCH_BYTES` spare bytes
+    value 0, NUL, key 0, NUL, value 1, NUL, key 1, NUL, ...   `SCRATCH_BYTES` spare bytes
 
 The keys are there only if they are read. JSON allows a NUL nowhere, so every loop over a record stops at its
 end with no test of bounds. The spare bytes make it safe to read a few bytes past the last NUL, and strings
@@ -37,6 +37,15 @@ def join(pieces: Sequence[bytes]) -> tuple[Bytes, Ints]:
         if len(nuls) == len(pieces):  # Otherwise a piece has a NUL of its own.
             return data, nuls
     return data, np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)) + 1) - 1
+
+
+def split_lines(text: bytes) -> tuple[Bytes, Ints]:
+    """The same for values that each end with a line end."""
+    data = np.zeros(len(text) + SCRATCH_BYTES, np.uint8)
+    data[: len(text)] = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    data[ends] = 0
+    return data, ends
 
 
 @inlined

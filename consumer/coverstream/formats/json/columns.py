@@ -22,9 +22,10 @@ from coverstream.formats.json.faults import (
 from coverstream.formats.json.fields import Reader, form_of, slot_of
 from coverstream.formats.json.ids import UNUSUAL, copy_id, pack_usual
 from coverstream.formats.json.output import Output, check_room, id_start, set_id_end
-from coverstream.formats.json.paths import GRAPH, PLAIN, TIME, UNKNOWN, U, V
+from coverstream.formats.json.paths import GRAPH, TIME, UNKNOWN, U, V
 from coverstream.formats.json.scan import take_note
 from coverstream.formats.json.tokens import ABSENT, ARRAY, CLOSE_ARRAY, COMMA, skip_space, token
+from coverstream.formats.json.versions import HAS_EDGE, REMOVED, write_version
 from coverstream.model.events import EVENT_WORDS
 from coverstream.model.ids import byte_at
 from coverstream.native.arrays import Bytes, Words
@@ -35,24 +36,32 @@ _ONLY_ENDS = 1 << U | 1 << V
 
 @hot
 def write_columns(
-    reader: Reader, begin: int, key: Span, out: Output, event: int, word_limit: int
+    reader: Reader, begin: int, key: Span, image: int, out: Output, event: int, word_limit: int
 ) -> tuple[int, int, int]:
     """Write the events of a scanned object whose u is an array, from number `event` on.
 
     Returns the next event's number, a fault or `NO_FAULT`, and the element at fault or `NO_ELEMENT`.
     """
-    roles, count = _find_columns(reader, begin)
-    is_usual = roles == _ONLY_ENDS and not reader.extra_slots.shape[1]
+    roles, count = _find_columns(reader, begin, image)
+    is_usual = roles == _ONLY_ENDS and not reader.extra_slots.shape[1] and not reader.rules.table
     element, fresh, verdict = 0, ALL_ROLES, EDGE
     while True:
         more, fault = _advance(reader, count, element == 0)
         if more and not fault:
-            verdict = judge_image(reader, begin, PLAIN)
-            if verdict == SKIPPED:
+            verdict = judge_image(reader, begin, image)
+            is_done = verdict == SKIPPED
+            if reader.rules.table:
+                fault = check_room(out, event, word_limit)
+                if not fault:
+                    effect, fault = write_version(reader, begin, key, image, UNKNOWN, verdict, out, event)
+                    event, is_done, fresh = event + (effect == REMOVED), effect != HAS_EDGE, ALL_ROLES
+                if fault:
+                    return event, fault, element
+            if is_done:
                 element += 1
                 continue
         if not has_role(roles, V):  # Only now, as no field is required of what `WHERE` skips.
-            slot = slot_of(reader.slots, PLAIN, V)
+            slot = slot_of(reader.slots, image, V)
             code = MISSING_FIELD if form_of(reader.notes, slot, begin) == ABSENT else UNEQUAL_COLUMNS
             fault = fault if element and not more else in_field(code, slot)
         if fault or not more:
@@ -60,20 +69,20 @@ def write_columns(
         fault = check_room(out, event, word_limit)
         if fault:
             return event, fault, NO_ELEMENT
-        fault = write_event(reader, begin, key, PLAIN, UNKNOWN, verdict, fresh, out, event)
+        fault = write_event(reader, begin, key, image, UNKNOWN, verdict, fresh, out, event)
         if fault:
             return event, fault, element
-        after = _write_usual_pairs(reader, out, event + 1, word_limit) if is_usual else event + 1
+        after = _write_usual_pairs(reader, image, out, event + 1, word_limit) if is_usual else event + 1
         element, event, fresh = element + after - event, after, roles
 
 
 @inlined
-def _find_columns(reader: Reader, begin: int) -> tuple[int, int]:
+def _find_columns(reader: Reader, begin: int, image: int) -> tuple[int, int]:
     """List the columns' slots in `reader.columns`, with u's in front. Returns their roles and number."""
     roles, count = 0, 1
-    reader.columns[0] = slot_of(reader.slots, PLAIN, U)
+    reader.columns[0] = slot_of(reader.slots, image, U)
     for i in range(TIME + 1 + reader.extra_slots.shape[1]):
-        slot = slot_of(reader.slots, PLAIN, i) if i <= TIME else reader.extra_slots[PLAIN, i - TIME - 1]
+        slot = slot_of(reader.slots, image, i) if i <= TIME else reader.extra_slots[image, i - TIME - 1]
         if form_of(reader.notes, slot, begin) == ARRAY:
             if i <= TIME:
                 roles |= 1 << i
@@ -107,7 +116,7 @@ def _advance(reader: Reader, count: int, is_first: bool) -> tuple[bool, int]:
 
 
 @hot
-def _write_usual_pairs(reader: Reader, out: Output, event: int, word_limit: int) -> int:
+def _write_usual_pairs(reader: Reader, image: int, out: Output, event: int, word_limit: int) -> int:
     """The quick way through columns of u and v alone. Returns the next event's number.
 
     Requires that the event before came from this record: its graph, op and time are repeated. It stops
@@ -115,7 +124,7 @@ def _write_usual_pairs(reader: Reader, out: Output, event: int, word_limit: int)
     So it never reports a fault: the general loop reads that pair next, and decides.
     """
     data, words, starts = reader.data, out.words, out.starts
-    u_slot, v_slot = slot_of(reader.slots, PLAIN, U), slot_of(reader.slots, PLAIN, V)
+    u_slot, v_slot = slot_of(reader.slots, image, U), slot_of(reader.slots, image, V)
     after_u, after_v = load(reader.notes.end, u_slot), load(reader.notes.end, v_slot)
     graph_start, graph_end = id_start(starts, event - 1, GRAPH), id_start(starts, event - 1, U)
     delta, time = out.deltas[event - 1], out.times[event - 1]

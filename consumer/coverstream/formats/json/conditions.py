@@ -3,7 +3,7 @@
 from coverstream.formats.conditions import judging
 from coverstream.formats.conditions.judging import COMPOUND, EDGE, SCALAR, field_count, judge, test_field
 from coverstream.formats.json.buffer import load
-from coverstream.formats.json.fields import Reader, form_of, has_value
+from coverstream.formats.json.fields import SKIPPED_EVENTS, Reader, form_of, has_value
 from coverstream.formats.json.tokens import ARRAY, ESCAPED, TEXT, unescape
 from coverstream.native.jit import hot, inlined
 
@@ -29,5 +29,5 @@ def _judge(reader: Reader, begin: int, image: int) -> int:
         holds = judging.NULL if not has_value(form) else COMPOUND if form >= ARRAY else SCALAR
         test_field(program, field, holds, text, start, end)
     verdict = judge(program)
-    reader.skipped[0] += verdict == judging.SKIPPED
+    reader.tally[SKIPPED_EVENTS] += verdict == judging.SKIPPED
     return verdict

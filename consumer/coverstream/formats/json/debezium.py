@@ -8,23 +8,26 @@ from typing import NamedTuple
 
 from coverstream.formats.json.buffer import load
 from coverstream.formats.json.faults import NO_FAULT, NO_OLD_ROW, NOT_A_CHANGE, TRUNCATE, UNKNOWN_OP, in_field
-from coverstream.formats.json.fields import Reader, field_op, form_of, slot_of
+from coverstream.formats.json.fields import Reader, field_op, form_of, has_value, slot_of
 from coverstream.formats.json.paths import (
     AFTER,
     BEFORE,
     CLEAR,
     DELETE,
     GRAPH,
+    IN_KEY,
     INSERT,
     OP,
     PAYLOAD,
     UNKNOWN,
+    UPDATE,
     WRAPPED_AFTER,
     WRAPPED_BEFORE,
     V,
 )
 from coverstream.formats.json.tokens import ABSENT, NULL, OBJECT, TEXT
-from coverstream.native.jit import hot
+from coverstream.formats.json.versions import row_slot
+from coverstream.native.jit import hot, inlined
 
 _EMPTY_TEXT_BYTES = len('""')
 
@@ -39,6 +42,7 @@ class Images(NamedTuple):
 
 
 _NO_IMAGES = Images(0, 0, UNKNOWN)
+TOMBSTONE = Images(IN_KEY, IN_KEY + 1, DELETE)
 
 
 @hot
@@ -55,12 +59,19 @@ def changed_images(reader: Reader, begin: int) -> tuple[Images, int]:
     slot = slot_of(slots, before, OP)
     form = form_of(notes, slot, begin)
     if form == ABSENT:  # A null payload is a tombstone in a wrapper.
-        return _NO_IMAGES, NO_FAULT if payload == NULL else in_field(NOT_A_CHANGE, slot)
+        return TOMBSTONE, NO_FAULT if payload == NULL else in_field(NOT_A_CHANGE, slot)
     op = field_op(reader, slot, form)
     if op == UNKNOWN:
         return _NO_IMAGES, in_field(UNKNOWN_OP, slot)
     if op == CLEAR:
-        return _NO_IMAGES, in_field(TRUNCATE, slot)
+        return Images(before, before + 1, CLEAR), NO_FAULT if reader.rules.truncates else in_field(
+            TRUNCATE, slot
+        )
+    if reader.rules.table:
+        # The old row matters only if it may have been another row: one that `ROW_FIELD` identifies.
+        removes = op == DELETE or (op == UPDATE and _has_row_fields(reader, begin, before))
+        last = before if op == DELETE else after
+        return Images(before if removes else after, last + 1, DELETE if removes else INSERT), NO_FAULT
 
     deletes, inserts = op != INSERT, op != DELETE
     for role in range(GRAPH, V + 1):
@@ -79,3 +90,11 @@ def changed_images(reader: Reader, begin: int) -> tuple[Images, int]:
             inserts = False
     first, last = before if deletes else after, after if inserts else before
     return Images(first, last + 1, DELETE if deletes else INSERT), NO_FAULT
+
+
+@inlined
+def _has_row_fields(reader: Reader, begin: int, image: int) -> bool:
+    found = 0
+    for field in range(reader.rules.row_fields):
+        found += has_value(form_of(reader.notes, row_slot(reader, image, field), begin))
+    return 0 < found == reader.rules.row_fields

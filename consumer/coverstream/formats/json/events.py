@@ -10,16 +10,14 @@ from coverstream.formats.json.fields import Reader, field_op, field_text, form_o
 from coverstream.formats.json.ids import copy_id, pack_field
 from coverstream.formats.json.output import Output, id_start, set_id_end
 from coverstream.formats.json.paths import CHANGE_TIME, DELETE, GRAPH, INSERT, OP, TIME, UNKNOWN, U, V
-from coverstream.formats.times import read_time
+from coverstream.formats.times.reading import read_time
+from coverstream.formats.times.usual import read_usual
 from coverstream.model.events import DEFAULT_GRAPH_WORD
 from coverstream.model.ids import pack
 from coverstream.native.jit import inlined
 
 ALL_ROLES = -1
 """A set of roles has the bit `1 << role` for each member."""
-
-NO_KEY = Span(0, 0)
-"""Stands for the record's key where keys are not read. A real key follows a value, so never ends at 0."""
 
 
 @inlined
@@ -42,9 +40,8 @@ def write_event(
     """Write event number `event` from one image of the object at `begin`. Returns a fault or `NO_FAULT`.
 
     Requires room for it in `out`. If `op` is `UNKNOWN`, the op's field decides. An insert's delta is the
-    conditions' `verdict`. Only the set of roles `fresh`
-    is read, and it must hold u and v. The other roles repeat the event before, so a batch of columns decodes
-    its one graph, op or time once.
+    conditions' `verdict`. Only the set of roles `fresh` is read, and it must hold u and v. The other roles
+    repeat the event before, so a batch of columns decodes its one graph, op or time once.
 
     The order of the steps decides which fault is reported for an event that has several.
     """
@@ -59,7 +56,7 @@ def write_event(
             at = pack_field(reader.data, reader.notes, slot, form, out.words, at)
             if at < 0:
                 return in_field(at, slot)
-        elif key.end != NO_KEY.end:
+        elif reader.rules.graph_from_key:
             at = pack(reader.data, key.start, key.end, out.words, at)
         else:
             store(out.words, at, DEFAULT_GRAPH_WORD)
@@ -74,7 +71,7 @@ def write_event(
             op = field_op(reader, slot, form) if has_value(form) else INSERT
         if op == UNKNOWN:
             return in_field(UNKNOWN_OP, slot)
-        if op == DELETE and reader.refuse_deletes:
+        if op == DELETE and reader.rules.refuse_deletes:
             return in_field(DELETE_REFUSED, slot)
         out.deltas[this] = verdict if op == INSERT else -1
     else:
@@ -95,6 +92,11 @@ def _time(reader: Reader, begin: int, image: int) -> tuple[float, int]:
         form = form_of(reader.notes, slot, begin)
         if has_value(form):
             start, end = field_text(reader.data, reader.notes, slot, form)
-            seconds = math.nan if end < 0 else read_time(reader.data, start, end)
+            if end < 0:
+                seconds = math.nan
+            elif role == TIME:
+                seconds = read_time(reader.data, start, end, reader.times)
+            else:
+                seconds = read_usual(reader.data, start, end)
             return seconds, in_field(BAD_TIME, slot) if math.isnan(seconds) else NO_FAULT
     return math.nan, NO_FAULT

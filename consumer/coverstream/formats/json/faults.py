@@ -4,7 +4,6 @@ A fault is negative, so a function can return one in place of a form, a slot, an
 of the codes below, and `in_field` adds the field that it concerns.
 """
 
-from coverstream.formats.times import TIME_FORMS
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.native.jit import inlined
 
@@ -47,7 +46,11 @@ _CODE_BITS = 8
     NOT_A_CHANGE,
     NO_OLD_ROW,
     TRUNCATE,
-) = range(-1, -25, -1)
+    KEY_IS_NO_JSON,
+    NO_ROW_KEY,
+    NO_ROW_FIELD,
+    SEVERAL_ROWS,
+) = range(-1, -29, -1)
 """`FULL` is no refusal: the output needs more room."""
 
 WORDING = {
@@ -56,7 +59,7 @@ WORDING = {
     CUT: ("invalid_json", "the JSON is cut short; send each value whole, in one record"),
     TRAILING: (
         "invalid_json",
-        "more follows the JSON value at byte {offset}; send one value a record, or an array of events",
+        "more follows the JSON value at byte {offset}; put each value on a line of its own, or send an array",
     ),
     BAD_UTF8: ("invalid_utf8", "the text is not UTF-8 at byte {offset}; encode records as UTF-8"),
     LONE_SURROGATE: ("invalid_utf8", "{field} holds half of a surrogate pair; escape both halves"),
@@ -78,7 +81,7 @@ WORDING = {
         f"the record's key cannot name a graph; give it 1 to {MAX_ID_BYTES} bytes of UTF-8",
     ),
     UNKNOWN_OP: ("unknown_op", "{field} is {value}, which is no known op; use one of {words}"),
-    BAD_TIME: ("invalid_time", f"{{field}} is {{value}}, which is not a time; use {TIME_FORMS}"),
+    BAD_TIME: ("invalid_time", "{field} is {value}, {no_time}"),
     UNEQUAL_COLUMNS: ("unequal_columns", "{field} does not line up with {u}; use arrays of equal length"),
     DELETE_REFUSED: ("delete_refused", "{refuse_deletes}"),
     NOT_A_CHANGE: (
@@ -87,10 +90,32 @@ WORDING = {
     ),
     NO_OLD_ROW: (
         "missing_old_row",
-        "{field} has no value, so the edge to delete is unknown; make the database log whole rows "
+        "{field} has no value, so the edge to delete is unknown; set UPDATES=table, which needs no old rows, "
+        "or make the database log whole rows "
         "(PostgreSQL: ALTER TABLE ... REPLICA IDENTITY FULL; MySQL: binlog_row_image=FULL)",
     ),
-    TRUNCATE: ("truncate", "a truncate does not list the edges that it removes; delete the rows instead"),
+    TRUNCATE: (
+        "truncate",
+        "a truncate does not list the edges that it removes, so they stay; delete the rows instead, "
+        "or use UPDATES=table on a topic of one partition",
+    ),
+    KEY_IS_NO_JSON: (
+        "invalid_key",
+        "the record's key is no JSON object, so no path with $key. leads into it",
+    ),
+    NO_ROW_KEY: (
+        "missing_row_key",
+        "the record has no key, so its row is unknown; give the table a primary key (Debezium: "
+        "message.key.columns), key the records, or set ROW_FIELD",
+    ),
+    NO_ROW_FIELD: (
+        "missing_row_key",
+        "{field} holds no text or number, so the row is unknown; give each version the fields of ROW_FIELD",
+    ),
+    SEVERAL_ROWS: (
+        "missing_row_key",
+        "the record holds several events, and its key names one row; send one a record, or set ROW_FIELD",
+    ),
 }
 """Each fault's public reason, and the template of its detail."""
 

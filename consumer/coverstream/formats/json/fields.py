@@ -15,8 +15,41 @@ from coverstream.formats.json.paths import OP_ROOT, ROLE_COUNT, UNKNOWN, Automat
 from coverstream.formats.json.scan import Notes, new_notes
 from coverstream.formats.json.tokens import ABSENT, BOOLEAN, NULL, text_of
 from coverstream.formats.mapping import Mapping
+from coverstream.formats.times.reading import TimeRules
 from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import inlined
+
+SKIPPED_EVENTS, TOMBSTONES, WRAPPERS = range(3)
+"""In `Reader.tally`: events that failed `WHERE`, wrapped tombstones, and values or keys with a schema."""
+
+
+class Rules(NamedTuple):
+    """The switches of a mapping."""
+
+    debezium: bool
+    refuse_deletes: bool
+    graph_from_key: bool
+    key_paths: bool
+    table: bool
+    row_fields: int
+    """How many there are. They are the last of the extra fields."""
+    truncates: bool
+    format_1_ids: bool
+    format_1_records: bool
+
+    @classmethod
+    def of(cls, mapping: Mapping, paths: Paths) -> "Rules":
+        return cls(
+            bool(mapping.debezium),
+            mapping.refuse_deletes is not None,
+            bool(mapping.graph_from_key),
+            paths.reads_key,
+            mapping.table,
+            len(mapping.row),
+            mapping.truncates,
+            mapping.format_1_ids,
+            mapping.format_1_records,
+        )
 
 
 class Reader(NamedTuple):
@@ -31,8 +64,7 @@ class Reader(NamedTuple):
     extra_slots: Ints
     """`Paths.extra_slots`. The conditions' fields come first."""
     conditions: Program
-    skipped: Ints
-    """One number: the events so far that have failed `WHERE`."""
+    tally: Ints
     long_text: Bytes
     """Scratch for a decoded string that a condition tests."""
     columns: Ints
@@ -41,24 +73,29 @@ class Reader(NamedTuple):
     """Where the fields of the latest object lie."""
     outer_prefixes: Ints
     """The scan's stack."""
-    debezium: bool
-    refuse_deletes: bool
+    rules: Rules
+    times: TimeRules
+    seed: int
+    """For the fingerprints of rows."""
 
 
-def new_reader(data: Bytes, paths: Paths, conditions: Program, mapping: Mapping) -> Reader:
+def new_reader(
+    data: Bytes, paths: Paths, conditions: Program, rules: Rules, times: TimeRules, seed: int
+) -> Reader:
     return Reader(
         data,
         paths.automaton,
         paths.slots,
         paths.extra_slots,
         conditions,
-        skipped=np.zeros(1, np.int64),
+        tally=np.zeros(3, np.int64),
         long_text=np.empty(min(len(data), MAX_RECORD_BYTES) + 8 if len(conditions.steps) else 0, np.uint8),
         columns=np.empty(ROLE_COUNT + paths.extra_slots.shape[1], np.int64),
         notes=new_notes(paths.states),
         outer_prefixes=np.empty(MAX_DEPTH, np.int64),
-        debezium=bool(mapping.debezium),
-        refuse_deletes=mapping.refuse_deletes is not None,
+        rules=rules,
+        times=times,
+        seed=seed,
     )
 
 

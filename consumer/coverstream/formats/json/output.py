@@ -26,6 +26,8 @@ class Output(NamedTuple):
     """+1 or -1 for each event. Its length is the most events that fit."""
     times: NDArray[np.float64]
     """Unix seconds or NaN for each event."""
+    rows: Words
+    """For a table, the fingerprint of each event's row. Otherwise it has no columns."""
 
 
 @inlined
@@ -53,18 +55,22 @@ def check_room(out: Output, event: int, word_limit: int) -> int:
     return NO_FAULT
 
 
-def new_output(events: int, words: int) -> Output:
+def new_output(events: int, words: int, table: bool) -> Output:
     starts = np.empty(3 * events + 1, np.int64)
     starts[0] = 0
     return Output(
-        np.empty(words + EVENT_WORDS, np.int64), starts, np.empty(events, np.int8), np.empty(events)
+        np.empty(words + EVENT_WORDS, np.int64),
+        starts,
+        np.empty(events, np.int8),
+        np.empty(events),
+        np.empty((events, 2 * table), np.int64),
     )
 
 
 def filled(out: Output, total: int) -> Output:
     """Views of the first `total` events."""
     starts = out.starts[: 3 * total + 1]
-    return Output(out.words[: starts[-1]], starts, out.deltas[:total], out.times[:total])
+    return Output(out.words[: starts[-1]], starts, out.deltas[:total], out.times[:total], out.rows[:total])
 
 
 def grown(out: Output, total: int, fitted: int) -> Output:
@@ -78,10 +84,16 @@ def grown(out: Output, total: int, fitted: int) -> Output:
         return out._replace(words=_extended(kept.words, min(3 * len(out.words), enough)))
     room = 3 * len(out.deltas)
     starts = _extended(kept.starts, 3 * room + 1)
-    return Output(out.words, starts, _extended(kept.deltas, room), _extended(kept.times, room))
+    return Output(
+        out.words,
+        starts,
+        _extended(kept.deltas, room),
+        _extended(kept.times, room),
+        _extended(kept.rows, room),
+    )
 
 
 def _extended(array: NDArray[_Item], size: int) -> NDArray[_Item]:
-    longer = np.empty(size, array.dtype)
+    longer = np.empty((size, *array.shape[1:]), array.dtype)
     longer[: len(array)] = array
     return longer

@@ -31,25 +31,43 @@ ROOT = 2
 OP_ROOT = 3
 """The state in which op words start."""
 
+KEY_ROOT = 4
+"""The slot of the record's key, and the state in which the paths into it start."""
+KEY_PATH = "$key"
 MEANING = 0xFF
 """UTF-8 has no such byte, so a step on it is free to give what ends at a state: its slot, an op, or 0."""
 
 UNKNOWN, INSERT, DELETE, UPDATE, CLEAR = range(5)
 """The ops. Only Debezium has the last two."""
 
-ROLE_COUNT = 7
-GRAPH, U, V, OP, TIME, CHANGE_TIME, PAYLOAD = range(ROLE_COUNT)
+ROLE_COUNT = 8
+GRAPH, U, V, OP, TIME, CHANGE_TIME, PAYLOAD, SCHEMA = range(ROLE_COUNT)
 """The *roles* that a field can play for an event. The first three are its ids, in the order of `Events`.
 
-The last two are Debezium's: the time of the change, and the object that wraps a change beside its schema.
+Then come the time of a Debezium change, and the two fields of Kafka Connect's wrapper.
 """
 
-PLAIN = 0
+PLAIN, WRAPPED = range(2)
 BEFORE, AFTER, WRAPPED_BEFORE, WRAPPED_AFTER = range(4)
-"""An *image* is a field for each role, and so can give one event. Most mappings have just the `PLAIN` one.
-
-Debezium has four: the database's row before and after the change, each bare or wrapped in `payload`.
+"""An *image* is a field for each role, and so can give one event. Most mappings have the object itself, and
+the one that Connect has wrapped in `payload`. Debezium has the row before and after the change, each of those
+two ways.
 """
+IN_KEY = 4
+"""The image that looks for every field in the record's key, which is all that a tombstone has."""
+
+LIKELY_OPS = (
+    "OP",
+    "Op",
+    "operation",
+    "OPERATION",
+    "__op",
+    "__deleted",
+    "op",
+    "payload.op",
+    "payload.__deleted",
+)
+"""Fields that usually say whether a record is a delete. They get slots so that they are noticed."""
 
 _MAPPED_ROLES = ("graph", "u", "v", "op", "time")
 _CHANGES = {"c": INSERT, "r": INSERT, "u": UPDATE, "d": DELETE, "t": CLEAR}
@@ -60,43 +78,59 @@ class Paths:
 
     def __init__(self, mapping: Mapping, extras: list[str]) -> None:
         """`extras` are the paths of fields that play no role, such as those of conditions."""
-        self._steps: list[dict[int, int]] = [{} for _ in range(OP_ROOT + 1)]
+        self._steps: list[dict[int, int]] = [{} for _ in range(KEY_ROOT + 1)]
         """For each state, the state after each byte that does not lead to `DEAD`."""
         self.names: dict[int, str] = {}
         """The path of each slot."""
         self.ops = _ops(mapping)
         for word, op in self.ops.items():
             self._add_word(word, op)
-        paths = _paths(mapping)
+        self.roles = dict(zip(_MAPPED_ROLES, _paths(mapping), strict=True))
+        """The path of each role, or "" where it is not read."""
         for path in extras:
-            _check_path(path, "a field in a condition")
-        if mapping.debezium:
-            places = [(wrapper, side) for wrapper in ("", "payload.") for side in ("before", "after")]
-            images = [self._change_image(paths, wrapper, side) for wrapper, side in places]
-            prefixes = [f"{wrapper}{side}." for wrapper, side in places]
-        else:
-            images, prefixes = [[*map(self._slot, paths), UNUSED, UNUSED]], [""]
-        self.extra_slots = np.array([[self._slot(p + path) for path in extras] for p in prefixes], np.int64)
+            _check_path(path, "a field in a condition or in ROW_FIELD")
+        self.extras = extras
+        self.fields = [path for path in (*self.roles.values(), *extras) if path]
+        self.reads_key = any(map(leads_into_key, self.fields))
+        self.prefixes = _prefixes(mapping, self.fields)
+        """For each image, what stands before its paths, or `None` if the mapping has no such image."""
+        images = [self._image(mapping, prefix) for prefix in self.prefixes]
+        self.extra_slots = np.array(
+            [[self._slot(within(prefix, path)) for path in extras] for prefix in self.prefixes], np.int64
+        )
         """For each image, the slot of each extra field."""
         self.slots = np.array(images, np.int64).ravel()
         """The slot of each role of each image, at `ROLE_COUNT * image + role`."""
+        noticed = [] if mapping.format_1_records or mapping.debezium else list(map(self._slot, LIKELY_OPS))
+        roles = [slot for image in images for slot in image[: SCHEMA if mapping.debezium else PAYLOAD]]
+        slots = {*roles, *self.extra_slots.flat, *noticed} - {UNUSED}
+        self.looked_at = frozenset(self.names[slot] for slot in slots)
+        """The paths whose values matter, in any image."""
         self.states = len(self._steps)
         self.automaton: Automaton = np.zeros(256 * self.states, np.uint32)
         for state, steps in enumerate(self._steps):
             for byte, target in steps.items():
                 self.automaton[256 * state + byte] = target
 
-    def _change_image(self, paths: list[str], wrapper: str, side: str) -> list[int]:
-        """The slots of one of Debezium's images, by role."""
-        in_row = [f"{wrapper}{side}.{path}" if path else "" for path in paths]
-        in_row[OP] = wrapper + "op"
-        change_time = wrapper + "ts_ms" if paths[TIME] else ""
-        return [*map(self._slot, (*in_row, change_time, wrapper.removesuffix(".")))]
+    def _image(self, mapping: Mapping, prefix: str | None) -> list[int]:
+        """The slots of one image, by role."""
+        paths = [within(prefix, path) for path in self.roles.values()]
+        wrapper = "payload." if prefix and prefix.startswith("payload.") else ""
+        change_time, outer = "", ["", ""]
+        if prefix == KEY_PATH + ".":
+            paths, outer = [""] * len(paths), [prefix + "payload", prefix + "schema"]
+        elif wrapper:
+            outer = ["payload", "" if mapping.format_1_records else "schema"]
+        if mapping.debezium and prefix != KEY_PATH + ".":
+            paths[OP], change_time = wrapper + "op", wrapper + "ts_ms" if paths[TIME] else ""
+        return [*map(self._slot, (*paths, change_time, *outer))]
 
     def _slot(self, path: str) -> int:
         """The slot of a path. Its parents get slots too, as a repeated parent is just as ambiguous."""
         if not path:
             return UNUSED
+        if path == KEY_PATH:
+            return KEY_ROOT
         parent, _, key = path.rpartition(".")
         slot = self._extend(self._slot(parent) if parent else ROOT, b"." + key.encode())
         self._steps[slot][MEANING] = slot
@@ -137,6 +171,23 @@ def meaning(automaton: Automaton, state: int, data: Bytes, start: int, end: int)
     return step(automaton, state, MEANING)
 
 
+def leads_into_key(path: str) -> bool:
+    return path.startswith(KEY_PATH + ".")
+
+
+def within(prefix: str | None, path: str) -> str:
+    """A field's whole path in one image, or "" if it has none."""
+    return "" if prefix is None or not path else path if leads_into_key(path) else prefix + path
+
+
+def _prefixes(mapping: Mapping, fields: list[str]) -> list[str | None]:
+    if mapping.debezium:
+        return ["before.", "after.", "payload.before.", "payload.after.", KEY_PATH + "."]
+    # A mapping that leads into the wrapper by itself means just that.
+    unwraps = not mapping.format_1_records and not any(_overlap("payload", path) for path in fields)
+    return ["", "payload." if unwraps else None, None, None, KEY_PATH + "."]
+
+
 def _check_text(text: str, what: str) -> None:
     if not text.isprintable() or not 0 < len(text.encode()) <= MAX_ID_BYTES:
         raise InputError(f"{what} must be printable text of 1 to {MAX_ID_BYTES} bytes, not {text[:60]!r}")
@@ -144,6 +195,8 @@ def _check_text(text: str, what: str) -> None:
 
 def _check_path(path: str, what: str) -> None:
     _check_text(path, what)
+    if path == KEY_PATH:
+        raise InputError(f"{what} must name a field of the key, as in {KEY_PATH}.id")
     if "" in path.split(".") or path.count(".") >= MAX_DEPTH:
         raise InputError(f"{what} must be 1 to {MAX_DEPTH} names between dots, not {path!r}")
 

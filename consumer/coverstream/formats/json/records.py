@@ -16,12 +16,15 @@ import numpy as np
 
 from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.json.batch import new_verdicts, read_records
-from coverstream.formats.json.buffer import join
+from coverstream.formats.json.buffer import join, split_lines
+from coverstream.formats.json.connect_types import rewritten
 from coverstream.formats.json.faults import CUT, DELETE_REFUSED, NO_ELEMENT, SYNTAX, WORDING, code_and_field
-from coverstream.formats.json.fields import new_reader
+from coverstream.formats.json.fields import Rules, new_reader
 from coverstream.formats.json.output import filled, grown, new_output
-from coverstream.formats.json.paths import Paths, U
+from coverstream.formats.json.paths import Paths
 from coverstream.formats.mapping import Mapping
+from coverstream.formats.times.patterns import why_no_time
+from coverstream.formats.times.reading import TimeRules
 from coverstream.model.events import Events
 from coverstream.native.arrays import Bytes, Ints
 
@@ -31,7 +34,15 @@ REASONS = tuple(dict.fromkeys(reason for reason, _ in WORDING.values()))
 _LARGE_BLOCK_BYTES = 8 * 2**20
 _EXCERPT_BYTES = 40
 _SCALAR = re.compile(r'"(?:[^"\\]|\\.)*"?|[\w.+-]+')
-_KINDS = {'"': "text", "[": "an array", "{": "an object", "n": "null", "t": "a boolean", "f": "a boolean"}
+_KINDS = {
+    '"': "text",
+    "[": "an array",
+    "{": "an object",
+    "n": "null",
+    "N": "NaN",
+    "t": "a boolean",
+    "f": "a boolean",
+}
 
 
 class Refusal(NamedTuple):
@@ -49,11 +60,15 @@ class Parsed(NamedTuple):
 
     events: Events
     counts: Ints
-    """The events from each record: 0 for refused ones and tombstones."""
+    """The events from each record: 0 for refused ones."""
     refused: list[Refusal]
-    tombstones: list[int]
+    tombstones: int
     skipped: int
     """The events that failed `WHERE`."""
+    seen: set[str]
+    """Those of `Paths.names` that some record has."""
+    wrappers: int
+    """The values and keys that have a schema."""
 
 
 class RecordParser:
@@ -64,49 +79,81 @@ class RecordParser:
 
     def __init__(self, mapping: Mapping, tested: list[str] | None = None) -> None:
         """`tested` has the paths of the conditions' fields, if they are not as the conditions spell them."""
-        self._mapping = mapping
+        self.mapping = mapping
         self._conditions = Conditions(mapping)
-        self._paths = Paths(mapping, tested or self._conditions.fields)
+        self.paths = Paths(mapping, [*(tested or self._conditions.fields), *mapping.row])
+        self.reads_keys = mapping.graph_from_key or mapping.table or self.paths.reads_key
+        self._rules = Rules.of(mapping, self.paths)
+        self._times = TimeRules.of(mapping.time_format, format_1=mapping.format_1_records)
+        self._all_paths = frozenset(self.paths.names.values())
         # Once glibc has freed one large block, it keeps smaller ones for reuse. Until then it hands each
         # batch's buffers back to the kernel, and faulting them in again costs as much as the parsing.
         np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
-    def parse(self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None = None) -> Parsed:
-        """The events of the good records, in order. `keys` matter only if they name the graphs."""
+    def parse(
+        self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None = None, seed: int = 0
+    ) -> Parsed:
+        """The events of the good records, in order. `seed` is for the fingerprints of a table's rows."""
+        if keys is not None and self.reads_keys and len(keys) != len(values):
+            raise ValueError(f"{len(values)} values came with {len(keys)} keys")
+        keys = (keys or [None] * len(values)) if self.reads_keys else None
+        parsed = self._parse(values, keys, seed)
+        if parsed.wrappers and not self.mapping.format_1_ids:
+            plain = [value and rewritten(value, self._all_paths) for value in values]
+            plain_keys = keys and [key and rewritten(key, None) for key in keys]
+            if plain != values or plain_keys != keys:
+                return self._parse(plain, plain_keys, seed)
+        return parsed
+
+    def parse_lines(self, text: bytes) -> Parsed:
+        """The same for lines that are a record each, with no key. `text` ends with a line end."""
+        data, ends = split_lines(text)
+        parsed = self._read(data, ends, len(ends), [], 0)
+        return self.parse(text.split(b"\n")[:-1]) if parsed.wrappers else parsed
+
+    def _parse(
+        self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None, seed: int
+    ) -> Parsed:
         pieces, tombstones = values, []
-        if self._mapping.graph_from_key:
-            if keys is not None and len(keys) != len(values):
-                raise ValueError(f"{len(values)} values came with {len(keys)} keys")
-            pieces = [*values, *(keys or [b""] * len(values))]
+        if keys is not None:
+            pieces = [None] * (2 * len(values))
+            pieces[::2], pieces[1::2] = values, keys
         try:
             data, ends = join(cast(Sequence[bytes], pieces))
         except TypeError:  # Looking for None beforehand would slow every batch.
             tombstones = [index for index, value in enumerate(values) if value is None]
             data, ends = join([piece or b"" for piece in pieces])
-        return self._read(data, ends, len(values), tombstones)
+        return self._read(data, ends, len(values), tombstones, seed)
 
-    def _read(self, data: Bytes, ends: Ints, records: int, tombstones: list[int]) -> Parsed:
-        verdicts = new_verdicts(records)
+    def _read(self, data: Bytes, ends: Ints, records: int, tombstones: list[int], seed: int) -> Parsed:
+        verdicts, table = new_verdicts(records), self.mapping.table
         counts = verdicts.counts
-        out = new_output(records + len(data) // 12, 3 * records + len(data) // 3)  # A guess; it can grow.
-        done = total = skipped = 0
+        verdicts.is_tombstone[tombstones] = 1
+        out = new_output(
+            records + len(data) // 12, 3 * records + len(data) // 3, table
+        )  # A guess; it can grow.
+        done = total = 0
+        tally, seen = np.zeros(3, np.int64), set()
         while True:
-            reader = new_reader(data, self._paths, self._conditions.program(), self._mapping)
+            reader = new_reader(data, self.paths, self._conditions.program(), self._rules, self._times, seed)
             done, total = read_records(reader, ends, done, out, total, verdicts)
-            skipped += reader.skipped.item(0)
+            tally += reader.tally
+            seen |= {path for slot, path in self.paths.names.items() if reader.notes.start[slot] >= 0}
             if done == records:
                 break
             out = grown(out, total, int(counts[done]))
-        if tombstones:
-            counts[tombstones] = 0
         refused = []
         for index in np.flatnonzero(counts < 0).tolist():
-            start = int(ends[index - 1]) + 1 if index else 0
+            piece = index * len(ends) // records
+            start = int(ends[piece - 1]) + 1 if piece else 0
             at, element = int(verdicts.fault_at[index]), int(verdicts.fault_element[index])
-            record = data.data[start : ends[index]]
+            record = data.data[start : ends[piece + (at > ends[piece])]]  # The fault may lie in its key.
             refused.append(Refusal(index, *self._explain(int(counts[index]), record, at - start, element)))
             counts[index] = 0
-        return Parsed(Events(*filled(out, total)), counts, refused, tombstones, skipped)
+        words, starts, deltas, times, rows = filled(out, total)
+        skipped, wrapped_tombstones, wrappers = tally.tolist()
+        events = Events(words, starts, deltas, times, rows if table else None)
+        return Parsed(events, counts, refused, len(tombstones) + wrapped_tombstones, skipped, seen, wrappers)
 
     def _explain(self, fault: int, record: memoryview, offset: int, element: int) -> tuple[str, str]:
         """The reason and the detail of a fault that lies `offset` bytes into its record."""
@@ -119,14 +166,15 @@ class RecordParser:
             "a number" if value.lstrip("-").isdigit() else "a fractional number"
         )
         detail = template.format(
-            field=repr(self._paths.names.get(slot)),
-            u=repr(self._paths.names[self._paths.slots[U]]),
+            field=repr(self.paths.names.get(slot)),
+            u=repr(self.paths.roles["u"]),
             offset=offset,
             excerpt=repr(excerpt),
             kind=kind,
             value=repr(value.strip('"')) if scalar else kind,
-            words=", ".join(self._paths.ops),
-            refuse_deletes=self._mapping.refuse_deletes,
+            words=", ".join(self.paths.ops),
+            no_time=why_no_time(value.strip('"'), self.mapping.time_format),
+            refuse_deletes=self.mapping.refuse_deletes,
         )
         if element == NO_ELEMENT or code == DELETE_REFUSED:
             return reason, detail

@@ -1,4 +1,4 @@
-"""Strict JSON (RFC 8259), checked in one pass with no recursion, noting where the wanted fields lie.
+"""JSON (RFC 8259), checked in one pass with no recursion, noting where the wanted fields lie.
 
 The scan knows nothing of events. It takes a note for every path that `Paths` has given a slot.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from coverstream.formats.json.buffer import load, store
 from coverstream.formats.json.faults import MAX_DEPTH, NO_FAULT, REPEATED_KEY, SYNTAX, TOO_DEEP, in_field
-from coverstream.formats.json.paths import DEAD, MEANING, ROOT, Automaton, meaning, step
+from coverstream.formats.json.paths import DEAD, MEANING, Automaton, meaning, step
 from coverstream.formats.json.tokens import (
     ARRAY,
     CLOSE_ARRAY,
@@ -17,6 +17,7 @@ from coverstream.formats.json.tokens import (
     COLON,
     COMMA,
     DOT,
+    NOT_FINITE,
     QUOTE,
     is_plain,
     rest_of_string,
@@ -59,9 +60,18 @@ def take_note(notes: Notes, slot: int, start: int, end: int, form: int) -> None:
 
 @inlined
 def scan(
-    data: Bytes, begin: int, base_depth: int, automaton: Automaton, notes: Notes, outer_prefixes: Ints
+    data: Bytes,
+    begin: int,
+    root: int,
+    base_depth: int,
+    automaton: Automaton,
+    notes: Notes,
+    outer_prefixes: Ints,
+    strict: bool,
 ) -> tuple[int, int]:
     """Check the value at `begin`, which lies within `base_depth` brackets, and note its fields.
+
+    Its own slot is `root`. Unless it is `strict`, `NaN` and `Infinity` are values too.
 
     Returns the index after it and its trailing space, and `NO_FAULT`; or else a fault's index and the fault.
     Requires that no note starts at or after `begin`. `outer_prefixes` is scratch for `MAX_DEPTH` numbers.
@@ -74,11 +84,13 @@ def scan(
     - `outer_prefixes[base_depth:depth]` holds what `prefix` was as each of those brackets opened. That is all
       that recursion would remember: which bracket must close, and where the path had got to.
     """
-    at, depth, slot, prefix = begin, base_depth, ROOT, _IN_ARRAY
+    at, depth, slot, prefix = begin, base_depth, root, _IN_ARRAY
     while True:
         end, form = token(data, at)
         if form < 0:
             return end, form
+        if strict and form == NOT_FINITE:
+            return at, SYNTAX
         if slot != DEAD:
             if load(notes.start, slot) >= begin:
                 return at, in_field(REPEATED_KEY, slot)

@@ -12,7 +12,7 @@ from coverstream.native.arrays import Bytes
 from coverstream.native.jit import hot, inlined
 from coverstream.native.machine import trailing_zeros
 
-TEXT, ESCAPED, INTEGER, FRACTION, BOOLEAN, NULL, ARRAY, OBJECT, ABSENT = range(9)
+TEXT, ESCAPED, INTEGER, FRACTION, NOT_FINITE, BOOLEAN, NULL, ARRAY, OBJECT, ABSENT = range(10)
 """The forms of a value. `TEXT` is a string with no escape, and `FRACTION` a number that is no plain integer.
 
 The order matters: an id is a form up to `INTEGER`, and an op word one up to `BOOLEAN`.
@@ -24,6 +24,7 @@ _BACKSLASH, _SLASH, _PLUS, _NINE = b"\\/+9"
 _SPACE, _TAB, _NEWLINE, _RETURN, _BACKSPACE, _FORM_FEED = b" \t\n\r\b\f"
 _A, _B, _E, _F, _N, _R, _T, _U = b"abefnrtu"
 _TRUE, _FALS, _NULL = (int.from_bytes(letters, "little") for letters in (b"true", b"fals", b"null"))
+_NAN, _INFINITY = (int.from_bytes(letters, "little") for letters in (b"NaN", b"Infinity"))
 _WHITE_SPACE_BITS = sum(1 << byte for byte in b" \t\n\r")
 _LOWER_CASE = 0x20  # The bit in which a small letter differs from its capital, and a brace from a bracket.
 _NOT_ASCII = 0x80
@@ -84,6 +85,14 @@ def skip_space(data: Bytes, at: int) -> int:
 
 
 @inlined
+def follows_line_end(data: Bytes, at: int) -> bool:
+    """Whether the white space before `at` holds a line end. Something else must lie before that space."""
+    while byte_at(data, at - 1) in (_SPACE, _TAB, _RETURN):
+        at -= 1
+    return byte_at(data, at - 1) == _NEWLINE
+
+
+@inlined
 def after_digits(data: Bytes, at: int) -> int:
     """The first index from `at` that holds no digit."""
     while ZERO <= byte_at(data, at) <= _NINE:
@@ -109,7 +118,7 @@ def _rest_of_number(data: Bytes, at: int) -> tuple[int, int]:
 
 @hot
 def _literal(data: Bytes, at: int) -> tuple[int, int]:
-    """`token`, for what can only be `true`, `false` or `null`."""
+    """`token`, for what can only be a word. Python and Jackson write `NaN` and `Infinity`, so those pass."""
     four_letters = eight_bytes(data, at) & 0xFFFF_FFFF
     if four_letters == _NULL:
         return at + 4, NULL
@@ -117,6 +126,11 @@ def _literal(data: Bytes, at: int) -> tuple[int, int]:
         return at + 4, BOOLEAN
     if four_letters == _FALS and byte_at(data, at + 4) == _E:
         return at + 5, BOOLEAN
+    if four_letters & 0xFF_FFFF == _NAN:
+        return at + 3, NOT_FINITE
+    digits = at + (byte_at(data, at) == MINUS)
+    if eight_bytes(data, digits) == _INFINITY:
+        return digits + 8, NOT_FINITE
     return at, SYNTAX
 
 

@@ -1,6 +1,6 @@
 """What the ingest stage's transactions hold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from confluent_kafka import TopicPartition
@@ -19,6 +19,7 @@ class IngestCommit:
 
     context: Context
     assignment: Assignment[InputPartition]
+    on_committed: Callable[[InputPartition], None]
     partitions: list[InputPartition]
     to_snapshot: list[InputPartition]
     more: bool = False
@@ -45,7 +46,7 @@ class IngestCommit:
 
     def succeeded(self) -> None:
         for partition in self.partitions:
-            self.context.metrics.add_tally(partition.take_tally())
+            self.on_committed(partition)
 
     def _point_at_snapshots(self, partitions: list[InputPartition]) -> None:
         """A snapshot that is about to be written will lie at or after the state topic's present end."""
@@ -59,7 +60,11 @@ class IngestCommit:
 
 
 def plan_commits(
-    context: Context, assignment: Assignment[InputPartition], due: list[int], snapshot_interval: float
+    context: Context,
+    assignment: Assignment[InputPartition],
+    on_committed: Callable[[InputPartition], None],
+    due: list[int],
+    snapshot_interval: float,
 ) -> Iterator[IngestCommit]:
     """The transactions that commit the partitions `due`. Take each only after the one before has succeeded.
 
@@ -74,7 +79,9 @@ def plan_commits(
     with_kernels = to_snapshot if len(shares) == 1 else []
     for share in shares:
         together = [partitions[number] for number in share]
-        yield IngestCommit(context, assignment, together, with_kernels, more=share is not shares[-1])
+        yield IngestCommit(
+            context, assignment, on_committed, together, with_kernels, more=share is not shares[-1]
+        )
     for partition in to_snapshot:
         if not partition.is_saved:
-            yield IngestCommit(context, assignment, [partition], [partition])
+            yield IngestCommit(context, assignment, on_committed, [partition], [partition])

@@ -1,6 +1,7 @@
-"""From the input's records to events: Avro if asked for, JSON, and times for windows."""
+"""From the input's records to events: binary formats if asked for, JSON, and times for windows."""
 
-import logging
+import contextlib
+import dataclasses
 import time
 from typing import NamedTuple
 
@@ -8,69 +9,97 @@ import numpy as np
 from confluent_kafka import Message
 
 from coverstream.config.settings import Settings
-from coverstream.formats.avro.decoder import AvroDecoder, BadAvro, RegistryUnavailable
+from coverstream.formats import diagnosis
+from coverstream.formats.binary.records import BinaryReader, Rewritten, from_protobuf_file
+from coverstream.formats.binary.registry import Registry, RegistryUnavailable
+from coverstream.formats.binary.transcoder import BAD_AVRO, BAD_PROTOBUF, BadRecord, Transcoder
 from coverstream.formats.json.records import Parsed, RecordParser, Refusal
-from coverstream.model.events import Events
-from coverstream.support import logs
 
 FUTURE_TIME, NO_TIME = "future_time", "no_time"
-MORE_REASONS = (FUTURE_TIME, NO_TIME, BadAvro.reason)
+MORE_REASONS = (FUTURE_TIME, NO_TIME, BAD_AVRO, BAD_PROTOBUF)
 """The reasons for a dead letter that are not the JSON parser's."""
-PASSING_REASONS = (FUTURE_TIME, BadAvro.reason)
+PASSING_REASONS = (FUTURE_TIME, BAD_AVRO, BAD_PROTOBUF)
 """Those that may no longer hold in a replay, as time passes and schemas are registered."""
-
-log = logging.getLogger(__name__)
 
 
 class Decoded(NamedTuple):
-    events: Events
-    """Those of a record that was refused for its time are here with a delta of 0."""
-    refused: list[Refusal]
-    tombstones: int
-    skipped: int
-    """The events that failed `WHERE`."""
-    read: int
-    """How many of the records this covers. The rest wait for the Schema Registry."""
+    parsed: Parsed
+    """The events of a record that was refused for its time are here with a delta of 0."""
+    outage: str | None
+    """Why it covers only the first records: the rest wait for the Schema Registry."""
+
+
+def schemas_of(settings: Settings) -> Registry | Transcoder | None:
+    """What reads the records that are not JSON. Raises `InputError`."""
+    if settings.protobuf_file:
+        return from_protobuf_file(settings.protobuf_file, settings.protobuf_message)
+    config = {name: value.get_secret_value() for name, value in settings.schema_registry.items()}
+    if settings.schema_registry_url:
+        config["url"] = settings.schema_registry_url.get_secret_value()
+    return Registry(config) if config else None
 
 
 class Decoder:
-    def __init__(self, settings: Settings) -> None:
-        self._mapping = settings.mapping
-        self._parser = RecordParser(self._mapping)
-        self._skew = settings.max_clock_skew
-        self._avro: AvroDecoder | None = None
-        self._throttle = logs.Throttle()
-        registry = {name: value.get_secret_value() for name, value in settings.schema_registry.items()}
-        if settings.schema_registry_url:
-            registry["url"] = settings.schema_registry_url.get_secret_value()
-        if registry:
-            self._avro = AvroDecoder(registry)
+    def __init__(self, settings: Settings, schemas: Registry | Transcoder | None, **switches: bool) -> None:
+        """`switches` are fields of the mapping that no setting gives."""
+        self.parser = RecordParser(dataclasses.replace(settings.mapping, **switches))  # type: ignore[arg-type]
+        self._binary = BinaryReader(schemas, settings.input_topic, self.parser) if schemas else None
+        self._has_registry, self._skew = isinstance(schemas, Registry), settings.max_clock_skew
 
-    def decode(self, messages: list[Message]) -> Decoded:
-        values = list(map(Message.value, messages))
-        refused = self._from_avro(self._avro, values) if self._avro else []
-        keys = list(map(Message.key, messages[: len(values)])) if self._mapping.graph_from_key else None
-        parsed = self._parser.parse(values, keys)
-        tombstones = len(parsed.tombstones) - len(refused)
-        refused += parsed.refused
-        if self._mapping.timed:
+    def decode(self, messages: list[Message], seed: int = 0) -> Decoded:
+        values = Rewritten(self._values(messages), [], None)
+        keys = Rewritten(self._keys(messages) if self.parser.reads_keys else [], [], None)
+        if self._binary:
+            values = self._binary.values(values.values)
+            if not self.parser.mapping.format_1_ids:
+                keys = self._binary.keys(keys.values[: len(values.values)])
+            read = len(keys.values if keys.outage else values.values)
+            del values.values[read:], keys.values[read:]
+        unread = {one.index: one for one in keys.refused + values.refused if one.index < len(values.values)}
+        for index in unread:
+            values.values[index] = b""  # The parser refuses that, and leaves the words to the true cause.
+        parsed = self.parser.parse(values.values, keys.values, seed)
+        refused = [
+            unread.get(one.index) or self._explained(one, messages[one.index]) for one in parsed.refused
+        ]
+        if self.parser.mapping.timed:
             refused += self._date(parsed, messages)
-        return Decoded(parsed.events, refused, tombstones, parsed.skipped, len(values))
+        return Decoded(parsed._replace(refused=refused), keys.outage or values.outage)
 
-    def _from_avro(self, avro: AvroDecoder, values: list[bytes | None]) -> list[Refusal]:
-        """Turn `values` into JSON in place, and cut them off where the registry fails."""
-        refused = []
-        for i, value in enumerate(values):
-            try:
-                values[i] = None if value is None else avro.to_json(value)
-            except BadAvro as error:
-                values[i] = None
-                refused.append(Refusal(i, error.reason, error.detail))
-            except RegistryUnavailable as error:
-                if self._throttle.allows():
-                    log.warning("waiting for the Schema Registry", extra=logs.fields(cause=str(error)))
-                del values[i:]
-        return refused
+    def as_json(self, message: Message) -> tuple[bytes | None, bytes | None]:
+        """All of a record's value and key, as far as they can be read."""
+        (value,), (key,) = self._values([message]), self._keys([message])
+        if self._binary:
+            with contextlib.suppress(BadRecord, RegistryUnavailable):
+                value = value and self._binary.to_json(value)
+            if self.parser.reads_keys:
+                key = next(iter(self._binary.keys([key]).values), key)
+        return value, key
+
+    def _explained(self, refusal: Refusal, message: Message) -> Refusal:
+        return diagnosis.explained(refusal, *self.as_json(message), self.parser.paths, self.parser.mapping)
+
+    def _values(self, messages: list[Message]) -> list[bytes | None]:
+        return self._with_schema_ids(list(map(Message.value, messages)), messages, "__value_schema_id")
+
+    def _keys(self, messages: list[Message]) -> list[bytes | None]:
+        return self._with_schema_ids(list(map(Message.key, messages)), messages, "__key_schema_id")
+
+    def _with_schema_ids(
+        self, pieces: list[bytes | None], messages: list[Message], header: str
+    ) -> list[bytes | None]:
+        """A serializer may put in a header what it would else put in front of the data."""
+        if (
+            self._has_registry
+            and not self.parser.mapping.format_1_records
+            and any(map(Message.headers, messages))
+        ):
+            for i, (piece, message) in enumerate(zip(pieces, messages, strict=True)):
+                if piece is not None and isinstance(
+                    prefix := dict(message.headers() or ()).get(header), bytes
+                ):
+                    pieces[i] = prefix + piece
+        return pieces
 
     def _date(self, parsed: Parsed, messages: list[Message]) -> list[Refusal]:
         """Give each event a time, and refuse the records that have none or one far in the future."""

@@ -23,5 +23,8 @@ class EngineGauges:
         if self._stale and started >= self._due_at:
             matching = max((partition.outbox.matching for partition in partitions), default=0)
             self._metrics.measure_engines([partition.shard for partition in partitions], matching)
+            lives = [partition.journal.live for partition in partitions if partition.journal]
+            self._metrics.live_rows.set(sum(map(len, lives)))
+            self._metrics.live_bytes.set(sum(live.nbytes for live in lives))
             wait = max(_SHORTEST_WAIT, _SPACING * (time.monotonic() - started))
             self._stale, self._due_at = False, started + wait

@@ -7,23 +7,30 @@ from collections import Counter
 
 from confluent_kafka import Message
 
-from coverstream.config.settings import Settings
 from coverstream.formats.json.records import Refusal
+from coverstream.service.group.context import Context
+from coverstream.service.ingest.advice import Advice
 from coverstream.service.ingest.dead_letters import dead_letter
-from coverstream.service.ingest.decoding import PASSING_REASONS, Decoder
+from coverstream.service.ingest.decoding import PASSING_REASONS, Decoder, schemas_of
 from coverstream.service.ingest.partition import InputPartition
 from coverstream.service.kafka.reading import PartitionRecords, offset_of
 from coverstream.service.kafka.transactions import BY_KEY
-from coverstream.service.metrics import Metrics
 from coverstream.support import logs
 
 log = logging.getLogger(__name__)
 
 
 class Intake:
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
-        self._decoder = Decoder(settings)
-        self._letters_topic, self._metrics = settings.dead_letters_topic, metrics
+    def __init__(self, context: Context) -> None:
+        settings = self._settings = context.settings
+        self._metrics, self._schemas = context.metrics, schemas_of(settings)
+        # A truncate has no key, so it goes to one partition and says nothing of its place among the others.
+        alone = context.topics.input.partitions == 1 and not settings.allow_partition_growth
+        self._truncates = alone and settings.updates == "table"
+        self._decoders: dict[tuple[bool, bool], Decoder] = {}
+        self.advice = Advice(settings, self._decoder(False, False).parser, self._metrics)
+        self.outage: str | None = None
+        """Why records last had to wait for the Schema Registry."""
         self._unlogged: Counter[str] = Counter()
         self._throttle = logs.Throttle(10)
 
@@ -48,26 +55,40 @@ class Intake:
         partition.note_end(records.at_end)
         return True
 
+    def _decoder(self, format_1_ids: bool, format_1_records: bool) -> Decoder:
+        if (key := (format_1_ids, format_1_records)) not in self._decoders:
+            switches = {"format_1_ids": format_1_ids, "format_1_records": format_1_records}
+            self._decoders[key] = Decoder(
+                self._settings, self._schemas, truncates=self._truncates, **switches
+            )
+        return self._decoders[key]
+
     def _apply(self, partition: InputPartition, messages: list[Message]) -> int:
         """Feed records to the engines, and return how many could be read."""
-        decoded = self._decoder.decode(messages)
-        applied = partition.apply(decoded.events, time.time())
+        checkpoint = partition.checkpoint
+        decoder = self._decoder(checkpoint.id_spelling == 1, partition.restoring and checkpoint.reader == 1)
+        parsed, outage = decoder.decode(messages, partition.shard.spec.seed)
+        self.outage = outage or self.outage
+        applied = partition.apply(parsed.events, time.time())
         if not partition.restoring:  # Replayed records were counted, and refused, when they were new.
             self._metrics.events.labels("insert").inc(applied.inserts)
             self._metrics.events.labels("delete").inc(applied.deletes)
             self._metrics.baseline_events.inc(applied.succeeded)
-            self._metrics.skipped_events.inc(decoded.skipped)
-            self._metrics.tombstones.inc(decoded.tombstones)
+            self._metrics.skipped_events.inc(parsed.skipped)
+            self._metrics.tombstones.inc(parsed.tombstones)
             self._metrics.late_events.inc(applied.late)
             partition.outbox.note_timestamp(messages[0].timestamp()[1])
-            if decoded.refused:
-                self._refuse(partition, messages, decoded.refused)
-        return decoded.read
+            self.advice.note_batch(parsed, lambda index: decoder.as_json(messages[index]))
+            if parsed.refused:
+                self._refuse(partition, messages, parsed.refused)
+        return len(parsed.counts)
 
     def _refuse(self, partition: InputPartition, messages: list[Message], refused: list[Refusal]) -> None:
         for index, reason, detail in sorted(refused):
+            if reason == "truncate":
+                log.error("the table was truncated, and the answers still hold its edges: %s", detail)
             key, value = dead_letter(messages[index], reason, detail)
-            partition.outbox.add_letter((self._letters_topic, BY_KEY, key, value))
+            partition.outbox.add_letter((self._settings.dead_letters_topic, BY_KEY, key, value), reason)
             if reason in PASSING_REASONS:  # A replay might accept the record, so none may pass over it.
                 partition.snapshots.require()
             self._unlogged[reason] += 1

@@ -2,6 +2,7 @@
 
 import time
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 
 from coverstream.engines.shard import Shard
@@ -33,11 +34,18 @@ class Outbox:
         self.matching = 0
         """The largest matching among the kernels that were published last."""
         self._letters: list[Record] = []
+        self._refusals: Counter[str] = Counter()
         self._oldest: int | None = None
 
-    def add_letter(self, letter: Record) -> None:
+    def add_letter(self, letter: Record, reason: str) -> None:
+        self._refusals[reason] += 1
         self._letters.append(letter)
         self.letter_bytes += len(letter[3] or b"")
+
+    def take_refusals(self) -> Counter[str]:
+        """The dead letters since the last call, by reason."""
+        taken, self._refusals = self._refusals, Counter()
+        return taken
 
     def note_timestamp(self, timestamp: int) -> None:
         """The first since the last commit goes to the solve stage, which measures latency from it."""

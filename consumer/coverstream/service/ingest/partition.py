@@ -1,10 +1,12 @@
 """One input partition: its engines, and how far they have read.
 
 The input is the write-ahead log. Every commit stores a small checkpoint, and only some a snapshot. Recovery
-loads the snapshot and replays the input up to the checkpoint, publishing nothing.
+loads the snapshot and replays the input up to the checkpoint, publishing nothing. A set or a table replays
+its journal instead.
 """
 
 import time
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from coverstream.errors import StateError
 from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.options import DEFAULT_MAX_VERTICES
 from coverstream.native.arrays import Words
+from coverstream.service.ingest.journal import Journal
 from coverstream.service.ingest.outbox import Outbox
 from coverstream.service.ingest.policies import SnapshotPolicy, idle_clock
 from coverstream.service.ingest.samples import SampleSchedule
@@ -24,6 +27,7 @@ from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.state.chunks import Chunker
 from coverstream.service.state.stored import Checkpoint, Snapshot
+from coverstream.updates.catalog import new_live
 
 
 class Applied(NamedTuple):
@@ -81,7 +85,10 @@ class InputPartition:
             number, topics.kernels, settings, chunker, snapshot.totals, SampleSchedule(sampling.patience)
         )
         self.writer = StateWriter(number, topics.state, checkpoint, chunker, pointer)
-        self.snapshots = SnapshotPolicy(time.monotonic(), required=pointer is None)
+        # One replay cannot span two readers, so the first commit after an older one has a snapshot.
+        self.snapshots = SnapshotPolicy(time.monotonic(), required=pointer is None or checkpoint.reader == 1)
+        live = new_live(settings.updates, snapshot.seed)
+        self.journal = None if live is None else Journal(live, checkpoint.ledger)
         self._tally_taken = self._tally.copy()
         self._idle_since, self._at_end = checkpoint.idle_since, False
 
@@ -101,11 +108,25 @@ class InputPartition:
         """Whether the snapshot holds all that was read."""
         return self.position == self.checkpoint.snapshot_offset
 
+    @property
+    def waiting_bytes(self) -> int:
+        """Roughly what its next commit holds beside kernels. A word of the journal compresses to about a byte."""
+        return self.outbox.letter_bytes + (self.journal.waiting_words if self.journal else 0)
+
+    def redo_journal(self, sealed: Mapping[tuple[bytes, int], bytes | None], what: str) -> None:
+        """Bring a set or a table, and the engines, up to the checkpoint."""
+        if self.journal:
+            for changes in self.journal.restore(sealed, what):
+                self.shard.add(changes)
+                self.writer.count(len(changes))
+            self.move_to(self.checkpoint.offset)
+
     def apply(self, events: Events, now: float) -> Applied:
         """Feed events to the engines. They are either all replayed or all new, and `move_to` follows."""
-        late = self.shard.add(events, int(1000 * now))
+        changes = self.journal.apply(events) if self.journal else events
+        late = self.shard.add(changes, int(1000 * now)) if changes else 0
         inserts, deletes, succeeded = (int(np.count_nonzero(events.deltas == d)) for d in (1, -1, SUCCEEDED))
-        self.writer.count(inserts + deletes + succeeded)
+        self.writer.count(int(np.count_nonzero(changes.deltas)) if changes else 0)
         if inserts + deletes + succeeded and not self.restoring:
             self._idle_since = now
         return Applied(inserts, deletes, succeeded, late)
@@ -160,6 +181,8 @@ class InputPartition:
             whole = Snapshot(self.position, self.shard.spec.seed, self.outbox.totals, self.shard.save(), owed)
             records = self.writer.write_snapshot(whole)
             self.snapshots.note_snapshot(started, time.monotonic(), self._tally.item(Counted.RESHAPED))
+        if self.journal:
+            records += self.writer.write_journal(self.journal, with_snapshot=snapshot)
         return records + self.writer.write_checkpoint(self.position, self.shard.clock, self._idle_since)
 
     def take_tally(self) -> Words:

@@ -9,8 +9,8 @@ from coverstream.model.windows import Panes
 _SPACING, _LONGEST_WAIT = 2, 20.0
 _SPACING_BEHIND, _LONGEST_WAIT_BEHIND = 15, 60.0
 _KERNEL_SECONDS = 1e-4  # Roughly what one changed kernel costs both stages together.
-# A commit comes early rather than let one partition's kernels, or the dead letters, grow past these.
-_MOST_KERNELS, _MOST_LETTER_BYTES = 150_000, 8 << 20
+# A commit comes early rather than let one partition's kernels, or the records that wait, grow past these.
+_MOST_KERNELS, _MOST_WAITING_BYTES = 150_000, 8 << 20
 _SHARED_KERNELS = 10_000  # Partitions share a transaction up to this many.
 # A snapshot is taken after this many events, if that keeps snapshots under a twentieth of the time.
 _SNAPSHOT_EVENTS = 50_000
@@ -26,10 +26,10 @@ class CommitPolicy:
         self._interval, self._last_at, self._last_cost = interval, now, 0.0
 
     def is_due(
-        self, now: float, changed_kernels: Sequence[int], letter_bytes: int, is_behind: Callable[[], bool]
+        self, now: float, changed_kernels: Sequence[int], waiting_bytes: int, is_behind: Callable[[], bool]
     ) -> bool:
         """`changed_kernels` has a number for each partition."""
-        if max(changed_kernels, default=0) > _MOST_KERNELS or letter_bytes > _MOST_LETTER_BYTES:
+        if max(changed_kernels, default=0) > _MOST_KERNELS or waiting_bytes > _MOST_WAITING_BYTES:
             return True
         waited = now - self._last_at
         if waited < max(self._interval, min(_SPACING * self._last_cost, _LONGEST_WAIT)):

@@ -15,9 +15,9 @@ from coverstream.service.ingest.partition import InputPartition, Sampling
 from coverstream.service.ingest.state_writer import state_partition
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.reading import Check, read_until
-from coverstream.service.kafka.topics import check_input
+from coverstream.service.kafka.topics import check_input, reset_command
 from coverstream.service.state import stored
-from coverstream.service.state.chunks import Address, Chunker
+from coverstream.service.state.chunks import Chunker
 from coverstream.service.state.settings import StateSettings, refuse
 from coverstream.service.state.stored import Checkpoint, Snapshot
 from coverstream.support import envelope, logs
@@ -37,23 +37,25 @@ def load(
     pointers = {}
     for where in committed:
         note = where.metadata or ""
-        home, pointer = homes[where.partition], int(note) if note.isdecimal() else 0
+        # A journal reaches further back than the snapshot.
+        has_pointer = note.isdecimal() and context.settings.updates == "count"
+        home, pointer = homes[where.partition], int(note) if has_pointer else 0
         pointers[where.partition] = pointer if starts[home] <= pointer < ends[home] else starts[home]
     spans = {
         home: range(min(p for n, p in pointers.items() if homes[n] == home), ends[home]) for home in ends
     }
-    chunker, found = Chunker(), {}
+    chunker = Chunker()
+    found: dict[int, dict[tuple[bytes, int], bytes | None]] = {number: {} for number in homes}
     for message in read_until(reader, topics.state.name, spans, check):
         whole = chunker.join(topics.state.name, message.key(), message.value())
         if whole and whole[0].source in homes:
-            found[whole[0]] = whole[1]
+            found[whole[0].source][whole[0].kind, whole[0].pane] = whole[1]
     first_offsets = cluster.starts(topics.input.name, homes)
     loaded = {}
     for where in committed:
         number = where.partition
-        checkpoint, snapshot = (
-            found.pop(Address(kind, number), None) for kind in (stored.CHECKPOINT, stored.SNAPSHOT)
-        )
+        own = found.pop(number)
+        checkpoint, snapshot = (own.pop((kind, 0), None) for kind in (stored.CHECKPOINT, stored.SNAPSHOT))
         # Any trace of an earlier run calls for whole state: a fresh start would publish everything twice.
         if checkpoint or snapshot or where.offset >= 0:
             loaded[number] = InputPartition(
@@ -66,6 +68,10 @@ def load(
         else:
             loaded[number] = _fresh(context, number, first_offsets[number])
     return loaded
+
+
+def _what(context: Context, partition: int) -> str:
+    return f"the state of partition {partition} in {context.topics.state.name!r}"
 
 
 def _sampling(context: Context) -> Sampling:
@@ -103,6 +109,8 @@ def _fresh(context: Context, number: int, offset: int) -> InputPartition:
         clock=None,
         idle_since=time.time(),
         chunks={},
+        reader=envelope.VERSION,
+        id_spelling=envelope.VERSION,
     )
     snapshot = Snapshot(offset, seed=secrets.randbits(63), totals={}, shard=SavedShard(None, {}))
     return InputPartition(number, context.topics, checkpoint, snapshot, None, _sampling(context))
@@ -112,7 +120,7 @@ def _open(
     context: Context, where: TopicPartition, sealed_checkpoint: bytes | None, sealed_snapshot: bytes | None
 ) -> tuple[Checkpoint, Snapshot]:
     settings, topics = context.settings, context.topics
-    what = f"the state of partition {where.partition} in {topics.state.name!r}"
+    what = _what(context, where.partition)
     if not sealed_checkpoint or not sealed_snapshot:
         raise StateError(
             f"{what} is missing or incomplete, though the group {settings.group_id!r} has run before"
@@ -131,8 +139,23 @@ def _open(
             "the offsets were moved, or state was lost"
         )
     # A replay must read its records as they were read before. A clean stop leaves none to replay.
-    if checkpoint.mapping != _mapping(context) and checkpoint.snapshot_offset < checkpoint.offset:
+    replays_input = checkpoint.snapshot_offset < checkpoint.offset and settings.updates == "count"
+    if checkpoint.mapping != _mapping(context) and replays_input:
         refuse(f"the field mapping was {checkpoint.mapping}, and can change only after a clean stop")
+    if checkpoint.mapping != _mapping(context):
+        log.warning(
+            "the field mapping has changed, and applies from here on; to read the refused and earlier records "
+            "with it, stop the group, run `%s`, and start it again",
+            reset_command(settings),
+        )
+    if checkpoint.id_spelling == 1 and (
+        settings.debezium or (settings.graph_from_key and settings.has_schemas)
+    ):
+        log.warning(
+            "this state began with release 0.1, so Connect's decimals and dates, and keys with a schema, are "
+            "still read as they were then; `%s` ends that",
+            reset_command(settings),
+        )
     snapshot = stored.decode(envelope.unseal(sealed_snapshot, what), Snapshot, what)
     if snapshot.offset != checkpoint.snapshot_offset:
         raise StateError(f"{what} lacks its snapshot for offset {checkpoint.snapshot_offset}")

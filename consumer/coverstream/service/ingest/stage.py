@@ -1,10 +1,13 @@
 """The ingest stage: events in; kernels, dead letters and state out."""
 
+import logging
 import math
 import time
+from collections import Counter
 
 from confluent_kafka import Consumer, TopicPartition
 
+from coverstream.engines.spec import Counted
 from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
 from coverstream.service.ingest import restore
@@ -16,20 +19,30 @@ from coverstream.service.ingest.policies import CommitPolicy
 from coverstream.service.kafka.cluster import Unavailable
 from coverstream.service.kafka.reading import Check, PartitionRecords
 from coverstream.service.kafka.topics import check_input
+from coverstream.support import logs
 
 _BEHIND_POLLS = 10  # The stage is behind when more than so many full polls are waiting.
 _REGISTRY_RETRY = 1.0
+
+log = logging.getLogger(__name__)
 
 
 class Ingest(Stage[InputPartition]):
     name = "ingest"
 
     def __init__(self, context: Context) -> None:
-        self._intake = Intake(context.settings, context.metrics)
+        self._intake = Intake(context)
         super().__init__(context, context.settings.group_id, context.topics.input.name)
         self._policy = CommitPolicy(context.settings.commit_interval, time.monotonic())
-        self._gauges = EngineGauges(context.metrics)
+        self._gauges, self._registry_said = EngineGauges(context.metrics), logs.Throttle()
         self._waiting_for_registry: set[int] = set()
+        self.refusals: Counter[str] = Counter()
+        """The dead letters that this process has committed, by reason."""
+
+    @property
+    def doubts(self) -> list[str]:
+        """What may be wrong with the mapping. Any thread may ask."""
+        return list(self._intake.advice.standing.values())
 
     def trouble(self) -> str | None:
         return "the Schema Registry is unreachable" if self._waiting_for_registry else None
@@ -66,6 +79,8 @@ class Ingest(Stage[InputPartition]):
         if self.end_offsets is not None:  # Another member may have gone further, and a replay must finish.
             end = max(self.end_offsets.get(number, 0), partition.checkpoint.offset)
         if not self._intake.take(partition, records, end):
+            if self._registry_said.allows():
+                log.warning("waiting for the Schema Registry", extra=logs.fields(cause=self._intake.outage))
             self._waiting_for_registry.add(number)
             self._reader.pause(number, _REGISTRY_RETRY)
             return
@@ -76,8 +91,8 @@ class Ingest(Stage[InputPartition]):
     def _commit_is_due(self) -> bool:
         live = [partition for partition in self.partitions.values() if not partition.restoring]
         changed_kernels = [partition.shard.changes for partition in live]
-        letter_bytes = sum(partition.outbox.letter_bytes for partition in live)
-        return self._policy.is_due(time.monotonic(), changed_kernels, letter_bytes, self._is_behind)
+        waiting_bytes = sum(partition.waiting_bytes for partition in live)
+        return self._policy.is_due(time.monotonic(), changed_kernels, waiting_bytes, self._is_behind)
 
     def _is_behind(self) -> bool:
         return self.end_offsets is not None or self._reader.lag() > _BEHIND_POLLS * self._reader.poll_size
@@ -91,10 +106,16 @@ class Ingest(Stage[InputPartition]):
             self._policy.postpone(time.monotonic())
             return
         self._gauges.mark_stale()
-        for commit in plan_commits(self.context, self.assignment, due, snapshot_interval):
+        for commit in plan_commits(self.context, self.assignment, self._on_committed, due, snapshot_interval):
             if not self._committer.commit(commit):
                 break
         self._policy.note_commit(started, time.monotonic())
+
+    def _on_committed(self, partition: InputPartition) -> None:
+        tally = partition.take_tally()
+        self.context.metrics.add_tally(tally)
+        self._intake.advice.note_strays(tally.item(Counted.STRAY_DELETES))
+        self.refusals += partition.outbox.take_refusals()
 
     def _confirm_input(self) -> bool:
         """Raises if the input topic is no longer the same one. `False` if Kafka does not say.

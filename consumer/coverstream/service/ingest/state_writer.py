@@ -2,11 +2,13 @@
 
 from msgspec.structs import replace
 
+from coverstream.service.ingest.journal import Journal
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
 from coverstream.service.state.stored import Checkpoint, Snapshot
+from coverstream.support import envelope
 
 
 def state_partition(source: int, state: Topic) -> int:
@@ -35,8 +37,18 @@ class StateWriter:
 
     def write_snapshot(self, snapshot: Snapshot) -> list[Record]:
         """`write_checkpoint` must follow in the same transaction."""
-        self.checkpoint, self.unsaved_events = replace(self.checkpoint, snapshot_offset=snapshot.offset), 0
+        self.checkpoint = replace(self.checkpoint, snapshot_offset=snapshot.offset, reader=envelope.VERSION)
+        self.unsaved_events = 0
         return self._records(stored.SNAPSHOT, stored.encode(snapshot))
+
+    def write_journal(self, journal: Journal, *, with_snapshot: bool) -> list[Record]:
+        """`write_checkpoint` must follow this too."""
+        values = journal.drain(with_snapshot=with_snapshot)
+        records = [
+            record for kind, number, payload in values for record in self._records(kind, payload, number)
+        ]
+        self.checkpoint = replace(self.checkpoint, ledger=journal.ledger)
+        return records
 
     def write_checkpoint(self, offset: int, clock: int | None, idle_since: float) -> list[Record]:
         self.checkpoint = replace(
@@ -49,6 +61,6 @@ class StateWriter:
         )
         return self._records(stored.CHECKPOINT, stored.encode(self.checkpoint))
 
-    def _records(self, kind: bytes, payload: bytes) -> list[Record]:
-        chunks = self._chunker.cut(Address(kind, self._source), payload)
+    def _records(self, kind: bytes, payload: bytes | None, number: int = 0) -> list[Record]:
+        chunks = self._chunker.cut(Address(kind, self._source, number), payload)
         return [(self._topic, self.target, key, value) for key, value in chunks]

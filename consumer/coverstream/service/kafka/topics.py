@@ -28,6 +28,12 @@ _OUTPUT = {
 log = logging.getLogger(__name__)
 
 
+def reset_command(settings: Settings) -> str:
+    return (
+        f"coverstream reset --bootstrap-servers {settings.bootstrap_servers} --group-id {settings.group_id}"
+    )
+
+
 class Topics(NamedTuple):
     input: Topic
     state: Topic
@@ -39,9 +45,11 @@ def prepare(cluster: Cluster, settings: Settings) -> Topics:
     source = cluster.require(
         settings.input_topic, "create it, fill it with `coverstream send`, or set INPUT_TOPIC"
     )
-    if "compact" in (cluster.cleanup_policy(source.name) or ""):
+    if "compact" in (cluster.cleanup_policy(source.name) or "") and settings.updates == "count":
         log.warning(
-            "the input topic %r is compacted, so events that are not read in time are lost", source.name
+            "the input topic %r is compacted, so events that are not read in time are lost, and counting them "
+            "goes wrong; set UPDATES=table, or UPDATES=set if each edge has its own key",
+            source.name,
         )
     cluster.ensure(settings.output_topic, _OUTPUT)
     cluster.ensure(settings.dead_letters_topic, {})

@@ -6,7 +6,7 @@ import msgspec
 
 from coverstream.config.settings import Settings
 from coverstream.errors import InputError
-from coverstream.model.options import EngineName, choose_panes
+from coverstream.model.options import EngineName, Updates, choose_panes
 from coverstream.model.windows import Panes
 from coverstream.result import Problem
 from coverstream.service.kafka.topics import RESET
@@ -20,12 +20,22 @@ class StateSettings(msgspec.Struct, frozen=True):
     engine: EngineName
     max_vertices: int | None
     panes: Panes | None
+    updates: Updates = "count"
+    row_field: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         engine, panes = settings.chosen_engine, choose_panes(settings.problem, settings.window, settings.hop)
         n = settings.max_vertices if engine == "dpsa" else None
-        return cls(settings.k, settings.problem, engine, n, Panes(*panes) if panes else None)
+        return cls(
+            settings.k,
+            settings.problem,
+            engine,
+            n,
+            Panes(*panes) if panes else None,
+            settings.updates,
+            settings.row_field,
+        )
 
     def check(self, stored: "StateSettings") -> None:
         """Raise an `InputError` that names each setting in which the stored ones differ."""
@@ -40,6 +50,8 @@ class StateSettings(msgspec.Struct, frozen=True):
             "K": self.k,
             "PROBLEM": self.problem,
             "ENGINE": self.engine,
+            "UPDATES": self.updates,
+            "ROW_FIELD": ",".join(self.row_field) or "unset",
             "MAX_VERTICES": self.max_vertices or "unused",
             "WINDOW": f"{panes.hop * panes.count / 1000:g} s" if panes else "unset",
             "HOP": f"{panes.hop / 1000:g} s" if panes else "unset",

@@ -16,6 +16,36 @@ T = TypeVar("T")
 CHECKPOINT, SNAPSHOT = b"marker", b"snapshot"  # In the state topic.
 KERNEL, PROGRESS, LAST_RESULT = b"kernel", b"progress", b"answer"  # In the kernels topic.
 SAMPLE = b"sample"  # There too.
+ENTRY, SEGMENT = b"entry", b"segment"  # In the state topic, with their number in the place of the pane.
+
+
+class Ledger(msgspec.Struct):
+    """Which entries and segments hold a set or a table. `ingest/journal.py` explains them."""
+
+    first: int
+    next: int
+    """The entries that are stored are those from `first` up to this."""
+    snapshot_at: int
+    """The first entry that the snapshot lacks."""
+    written_at: list[int]
+    """The same for each segment, or 0 if it was never stored."""
+    turn: int
+    """The segment to store next."""
+    waste: int
+    members: int
+    peaks: list[int]
+    """The most members in the last round of segments, and in this one."""
+
+
+class StoredChanges(msgspec.Struct, array_like=True):
+    """An entry or a segment: the arrays of an `Events`."""
+
+    deltas: bytes
+    lengths: bytes
+    """The words in each id, as one byte."""
+    words: bytes
+    fingerprints: bytes
+    """Left out where they follow from the ids."""
 
 
 class Checkpoint(msgspec.Struct, frozen=True):
@@ -38,8 +68,13 @@ class Checkpoint(msgspec.Struct, frozen=True):
     chunks: dict[bytes, int]
     """`Chunker.counts`."""
     sampled: bool = False
-    """Whether the published summaries lead to samples. Format 1 has neither this field nor the next."""
+    """Whether the published summaries lead to samples. Format 1 has none of the fields from here on."""
     directed: bool = False
+    reader: int = 1
+    """The format whose reader took the records since the snapshot. A later one accepts more."""
+    id_spelling: int = 1
+    """The format in which the state began. A delete must spell its ids as its insert did."""
+    ledger: Ledger | None = None
 
 
 class Snapshot(msgspec.Struct):

@@ -86,13 +86,13 @@ function rankingCard(result) {
       `Of ${count(events.total, "event")}, the share that each adds.`, events))];
 }
 
-function answerCard(result) {
+function answerCard(result, updates) {
   const forced = new Set(result.forced);
   const ids = result.solution ?? result.forced;
   const facts = [
     ["Solution", result.solution ? `${number(ids.length)} of k = ${number(result.k)}` : "none"],
     ["Lower bound", number(result.lower_bound)],
-    ["Edges", number(result.edges)],
+    [updates === "table" ? "Rows" : "Edges", number(result.edges)],
     ["Sketch", bytes(result.sketch_bytes)],
     ["Stray deletes", number(result.stray_deletes)],
     result.window && ["Window", [result.window.start, result.window.end].map((t) => new Date(t * 1000).toLocaleString()).join(" to ")],
@@ -162,12 +162,13 @@ function render(list, chosen, detail) {
   const question = `Is there a ${NOUNS[list.problem]} of at most ${number(list.k)} vertices?`;
   show("question", Array.of, question);
   show("graphs", graphLinks, list.graphs, chosen);
+  show("warnings", (texts) => texts.map((text) => html("p", { class: "card unknown" }, `Check the mapping: ${visible(text)}`)), list.warnings);
   show("scope", Array.of, scope(list));
   show("empty", Array.of, whyEmpty(list, chosen));
   [byId("empty").hidden, byId("detail").hidden] = [Boolean(detail), !detail];
   if (!detail) return;
   show("ranking", rankingCard, detail.result);
-  show("answer", answerCard, detail.result);
+  show("answer", answerCard, detail.result, list.updates);
   show("kernel", kernelCard, detail.kernel, detail.result.solution);
   show("history", historyCard, detail.history, detail.result.k);
 }

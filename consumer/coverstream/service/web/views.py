@@ -14,6 +14,7 @@ from coverstream.errors import LimitError
 from coverstream.kernels import summaries
 from coverstream.model.ids import to_text
 from coverstream.result import Result
+from coverstream.service.ingest.stage import Ingest
 from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.stage import Solve
 
@@ -31,11 +32,12 @@ Json = dict[str, Any]
 class Views:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._ingest: Ingest | None = None
         self.solve: Solve | None = None
         """Unset while the service starts, and in a process that only ingests."""
 
-    def attach(self, solve: Solve | None) -> None:
-        self.solve = solve
+    def attach(self, ingest: Ingest | None, solve: Solve | None) -> None:
+        self._ingest, self.solve = ingest, solve
 
     def graphs(self, contains: bytes) -> Json:
         """Some of the graphs whose names contain a text, in the order of their names."""
@@ -59,6 +61,8 @@ class Views:
             "partitions": sorted(partition.number for partition in partitions),
             "all_partitions": self.solve.context.topics.kernels.partitions if self.solve else None,
             "restoring": any(partition.restoring for partition in partitions),
+            "updates": settings.updates,
+            "warnings": self._ingest.doubts if self._ingest else [],
             "total": total,
             "searched": searched,
             "matched": len(found),

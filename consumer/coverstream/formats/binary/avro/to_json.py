@@ -5,7 +5,6 @@ nulls, and a recursive schema lets data overflow its stack.
 """
 
 import base64
-import datetime
 import math
 import struct
 import uuid
@@ -14,32 +13,35 @@ from typing import Any
 
 from msgspec.json import encode
 
+from coverstream.formats.binary.avro.quick import quick_form
+from coverstream.formats.binary.avro.schemas import LIMIT, MEANING, PLACES, parse
+from coverstream.formats.binary.transcoder import BAD_AVRO, Quick, varint
+from coverstream.formats.json.connect_types import UNUSABLE, VARIABLE_DECIMAL, date_json, decimal_json
 from coverstream.formats.json.faults import MAX_DEPTH, MAX_RECORD_BYTES
 
 _Step = Callable[[bytes, int, bytearray, int], int]
 """Takes the data, a value's start, the output and the depth. Appends the value's JSON and returns its end."""
 
-_UNUSABLE = b"1e999"
-"""Stands for a number that JSON cannot hold. It is harmless in an ignored field and refused in any other."""
-
-_SECONDS = {
-    f"{zone}timestamp-{unit}": b"%de" + exponent
-    for zone in ("", "local-")
-    for unit, exponent in (("millis", b"-3"), ("micros", b"-6"), ("nanos", b"-9"))
-}
-_MAX_DECIMAL_BYTES = 128  # More digits than any id has. Printing an integer takes quadratic time.
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_MOST_DECIMAL_BYTES = 128
 _CUT = "it is cut short"
 _TOO_LARGE = f"it has more than {MAX_RECORD_BYTES >> 20} MiB as JSON"
 
 
-class Transcoder:
-    """Rewrites values of one schema, given as `fastavro.parse_schema` returns it and its named types."""
+class AvroTranscoder:
+    """Rewrites values of one schema. Raises an exception of fastavro's if that is not valid.
 
-    def __init__(self, schema: Any, named: dict[str, Any]) -> None:
-        self._named = named
+    `texts` are the schemas that it refers to, and then its own.
+    """
+
+    reason = BAD_AVRO
+
+    def __init__(self, texts: list[str], *, format_1_ids: bool = False) -> None:
+        self._schema, self._named = parse(texts, format_1_ids)
         self._records: dict[str, _Step] = {}
-        self._root = self._step(schema)
+        self._root = self._step(self._schema)
+
+    def quick(self, paths: frozenset[str]) -> Quick | None:
+        return quick_form(self._schema, self._named, paths)
 
     def to_json(self, data: bytes, start: int) -> bytes:
         """The JSON of `data[start:]`. Raises `ValueError` unless that is exactly one value."""
@@ -62,6 +64,8 @@ class Transcoder:
         if isinstance(schema, str):
             schema = self._named.get(schema) or {"type": schema}
         match schema["type"]:
+            case "record" if schema.get(MEANING) == VARIABLE_DECIMAL:
+                return _variable_decimal
             case "record" | "error":
                 return self._records.get(schema["name"]) or self._record(schema)
             case "array":
@@ -73,8 +77,7 @@ class Transcoder:
             case "bytes" | "fixed":
                 return _binary(schema.get("size") if schema["type"] == "fixed" else None, _printer(schema))
             case "int" | "long":
-                logical = schema.get("logicalType", "")
-                return _date if logical == "date" else _integer(_SECONDS.get(logical, b"%d"))
+                return _integer(_integer_printer(schema))
             case kind:
                 return _SIMPLE[kind]
 
@@ -103,20 +106,6 @@ def _check_limits(out: bytearray, depth: int) -> None:
         raise ValueError(_TOO_LARGE)
 
 
-def _long(data: bytes, at: int) -> tuple[int, int]:
-    """The zigzag varint at `at`, and its end."""
-    byte = data[at]
-    value, shift = byte & 0x7F, 7
-    while byte > 0x7F:
-        at += 1
-        byte = data[at]
-        if shift == 63 and byte > 1:
-            raise ValueError("an integer has more than 64 bits")
-        value |= (byte & 0x7F) << shift
-        shift += 7
-    return (value >> 1) ^ -(value & 1), at + 1
-
-
 def _constant(text: bytes) -> _Step:
     def constant(data: bytes, at: int, out: bytearray, depth: int) -> int:
         out += text
@@ -127,7 +116,7 @@ def _constant(text: bytes) -> _Step:
 
 def _choice(branches: list[_Step]) -> _Step:
     def choice(data: bytes, at: int, out: bytearray, depth: int) -> int:
-        index, at = _long(data, at)
+        index, at = varint(data, at)
         if not 0 <= index < len(branches):
             raise ValueError(f"a union or an enum has no choice {index}")
         return branches[index](data, at, out, depth)
@@ -140,10 +129,10 @@ def _blocks(brackets: bytes, item: _Step) -> _Step:
         _check_limits(out, depth)
         out.append(brackets[0])
         comma = b""
-        count, at = _long(data, at)
+        count, at = varint(data, at)
         while count:
             if count < 0:  # Then the block's size in bytes follows.
-                count, at = -count, _long(data, at)[1]
+                count, at = -count, varint(data, at)[1]
             if len(out) + 2 * count > MAX_RECORD_BYTES:
                 raise ValueError(_TOO_LARGE)
             for _ in range(count):
@@ -151,7 +140,7 @@ def _blocks(brackets: bytes, item: _Step) -> _Step:
                 at, comma = item(data, at, out, depth + 1), b","
                 if len(out) > MAX_RECORD_BYTES:
                     raise ValueError(_TOO_LARGE)
-            count, at = _long(data, at)
+            count, at = varint(data, at)
         out.append(brackets[1])
         return at
 
@@ -167,26 +156,32 @@ def _entry(value: _Step) -> _Step:
     return entry
 
 
-def _integer(template: bytes) -> _Step:
+def _integer(printer: Callable[[int], bytes]) -> _Step:
     def integer(data: bytes, at: int, out: bytearray, depth: int) -> int:
-        value, at = _long(data, at)
-        out += template % value
+        value, at = varint(data, at)
+        out += printer(value)
         return at
 
     return integer
 
 
-def _date(data: bytes, at: int, out: bytearray, depth: int) -> int:
-    days, at = _long(data, at)
-    known = 1 <= _EPOCH + days <= datetime.date.max.toordinal()
-    out += encode(datetime.date.fromordinal(_EPOCH + days)) if known else _UNUSABLE
-    return at
+def _integer_printer(schema: dict[str, Any]) -> Callable[[int], bytes]:
+    if schema.get(MEANING) == "date":
+        return date_json
+    if PLACES in schema:
+        return lambda value: b"%de-%d" % (value, schema[PLACES]) if abs(value) < schema[LIMIT] else UNUSABLE
+    return b"%d".__mod__
+
+
+def _variable_decimal(data: bytes, at: int, out: bytearray, depth: int) -> int:
+    scale, at = varint(data, at)
+    return _binary(None, lambda raw: decimal_json(raw, scale))(data, at, out, depth)
 
 
 def _real(layout: struct.Struct) -> _Step:
     def real(data: bytes, at: int, out: bytearray, depth: int) -> int:
         (value,) = layout.unpack_from(data, at)
-        out += encode(value) if math.isfinite(value) else _UNUSABLE
+        out += encode(value) if math.isfinite(value) else UNUSABLE
         return at + layout.size
 
     return real
@@ -201,7 +196,7 @@ def _boolean(data: bytes, at: int, out: bytearray, depth: int) -> int:
 
 def _binary(size: int | None, printer: Callable[[bytes], bytes]) -> _Step:
     def binary(data: bytes, at: int, out: bytearray, depth: int) -> int:
-        length, at = _long(data, at) if size is None else (size, at)
+        length, at = varint(data, at) if size is None else (size, at)
         if not 0 <= length <= len(data) - at:
             raise ValueError(_CUT)
         out += printer(data[at : at + length])
@@ -212,11 +207,12 @@ def _binary(size: int | None, printer: Callable[[bytes], bytes]) -> _Step:
 
 def _printer(schema: dict[str, Any]) -> Callable[[bytes], bytes]:
     """How bytes are written: as a decimal, as a UUID, or else in base 64."""
-    logical = schema.get("logicalType")
+    logical, scale = schema.get(MEANING), schema.get(PLACES, 0)
+    if logical == "decimal" and scale <= 0:
+        return lambda raw: decimal_json(raw, scale)
     if logical == "decimal":
-        template = b"%%de%d" % -schema["scale"] if schema.get("scale") else b"%d"
         return lambda raw: (
-            template % int.from_bytes(raw, signed=True) if len(raw) <= _MAX_DECIMAL_BYTES else _UNUSABLE
+            decimal_json(raw, 0) + b"e-%d" % scale if len(raw) <= _MOST_DECIMAL_BYTES else UNUSABLE
         )
     if logical == "uuid" and schema["type"] == "fixed" and schema["size"] == 16:
         return lambda raw: encode(uuid.UUID(bytes=raw))

@@ -14,10 +14,10 @@ import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient, topic_subject_name_strategy
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
-
-from coverstream.errors import InputError
 from coverstream.formats.avro import decoder as avro
 from coverstream.formats.avro.decoder import AvroDecoder, BadAvro, RegistryUnavailable
+
+from coverstream.errors import InputError
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
 from tests.registry import Registry, header

@@ -1,0 +1,1 @@
+"""Protobuf records. The official library reads the schemas, and any record that is unusual."""

@@ -1,0 +1,134 @@
+"""Values and keys as JSON, by the registry's schemas or by `PROTOBUF_FILE`."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+
+from coverstream.formats.binary.registered import message_indexes, needs_extra
+from coverstream.formats.binary.registry import Registry, RegistryUnavailable, schema_prefix
+from coverstream.formats.binary.transcoder import BadRecord, Quick, Transcoder, run_quick
+from coverstream.formats.json.faults import MAX_RECORD_BYTES
+from coverstream.formats.json.records import RecordParser, Refusal
+
+_UNREADABLE = b"\xff"  # It stands in for a tombstone.
+_MOST_QUICK_RUNS = 8  # For one batch, each with another schema.
+
+
+class Rewritten(NamedTuple):
+    values: list[bytes | None]
+    """A refused one is empty. They stop short where the registry gave no answer."""
+    refused: list[Refusal]
+    outage: str | None
+
+
+def from_protobuf_file(path: str, message: str | None) -> Transcoder:
+    try:
+        from coverstream.formats.binary.protobuf.schemas import message_in_file
+        from coverstream.formats.binary.protobuf.to_json import ProtobufTranscoder
+    except ImportError:
+        raise needs_extra("protobuf") from None
+    return ProtobufTranscoder(message_in_file(path, message))
+
+
+class BinaryReader:
+    """Writes what one parser needs of the records of one topic."""
+
+    def __init__(self, schemas: Registry | Transcoder, topic: str, parser: RecordParser) -> None:
+        self._schemas, self._topic, self._mapping = schemas, topic, parser.mapping
+        self._paths = parser.paths.looked_at
+        self._quick: dict[Transcoder, Quick | None] = {}
+
+    def to_json(self, value: bytes) -> bytes:
+        """All of a value. Raises `BadRecord` or `RegistryUnavailable`."""
+        if len(value) > MAX_RECORD_BYTES:
+            raise BadRecord(f"the record has more than {MAX_RECORD_BYTES >> 20} MiB; split the batch")
+        transcoder, start = self._transcoder(value)
+        try:
+            return transcoder.to_json(value, start)
+        except ValueError as error:
+            raise BadRecord(f"the record does not fit its schema: {error}", transcoder.reason) from None
+
+    def values(self, values: Sequence[bytes | None]) -> Rewritten:
+        texts: list[bytes | None] = [b""] * len(values)
+        left: Sequence[int] = range(len(values))
+        if not self._mapping.format_1_records:
+            texts, left = self._quickly(values)
+        refused = []
+        for i in left:
+            try:
+                texts[i] = None if (value := values[i]) is None else self.to_json(value)
+            except BadRecord as error:
+                refused.append(Refusal(i, error.reason, error.detail))
+            except RegistryUnavailable as error:
+                return Rewritten(texts[:i], refused, str(error))
+        return Rewritten(texts, refused, None)
+
+    def keys(self, keys: Sequence[bytes | None]) -> Rewritten:
+        """A key that is text becomes that text. One that no schema reads stays: it may be a binary number."""
+        texts, refused = list(keys), []
+        for i, key in enumerate(keys):
+            if key and isinstance(self._schemas, Registry) and (prefix := schema_prefix(key)) and any(prefix):
+                try:
+                    texts[i] = self._key(self._schemas, key, prefix)
+                except BadRecord as error:
+                    refused.append(Refusal(i, error.reason, f"in the key, {error.detail}"))
+                except RegistryUnavailable as error:
+                    return Rewritten(texts[:i], refused, str(error))
+        return Rewritten(texts, refused, None)
+
+    def _key(self, registry: Registry, key: bytes, prefix: bytes) -> bytes:
+        try:
+            schema = registry.schema(prefix, f"{self._topic}-key")
+            transcoder, start = schema.transcoder(key, len(prefix), format_1_ids=False)
+            text = transcoder.to_json(key, start)
+            text = msgspec.json.decode(text, type=str).encode() if text.startswith(b'"') else text
+        except (BadRecord, ValueError):
+            return key
+        schema.check_is_readable(None)
+        return text
+
+    def _transcoder(self, value: bytes) -> tuple[Transcoder, int]:
+        """A value's transcoder, and where its data starts."""
+        prefix = schema_prefix(value)
+        if not isinstance(self._schemas, Registry):  # No Protobuf starts as a registry's prefix does.
+            return self._schemas, message_indexes(value, len(prefix))[1] if prefix else 0
+        if prefix is None:
+            raise BadRecord(
+                "the record does not start with the magic byte 0 and a schema id; "
+                "write it with one of Schema Registry's serializers, or unset SCHEMA_REGISTRY_URL"
+            )
+        schema = self._schemas.schema(prefix, f"{self._topic}-value")
+        if not self._mapping.format_1_records:
+            schema.check_is_readable(self._paths)
+        return schema.transcoder(value, len(prefix), format_1_ids=self._mapping.format_1_ids)
+
+    def _quickly(self, values: Sequence[bytes | None]) -> tuple[list[bytes | None], Sequence[int]]:
+        """The JSON that the quick forms give, and the records that they leave."""
+        texts: list[bytes | None] = [b""] * len(values)
+        left: Sequence[int] = range(len(values))
+        tried: list[bytes] = []
+        while len(tried) < _MOST_QUICK_RUNS:
+            first = next(
+                (value for i in left if (value := values[i]) and not value.startswith(tuple(tried))), None
+            )
+            if first is None:
+                break
+            tried.append(first)
+            try:
+                transcoder, start = self._transcoder(first)
+            except BadRecord:  # The slow way reports both of these.
+                continue
+            except RegistryUnavailable:
+                break
+            tried[-1] = first[:start]
+            if transcoder not in self._quick:
+                self._quick[transcoder] = transcoder.quick(self._paths)
+            if quick := self._quick[transcoder]:
+                written = run_quick(quick, [values[i] or _UNREADABLE for i in left], first[:start])
+                if len(left) == len(values) and b"" not in written:
+                    return list(written), ()
+                for i, text in zip(left, written, strict=True):
+                    texts[i] = text
+                left = [i for i in left if not texts[i]]
+        return texts, left

@@ -1,0 +1,73 @@
+"""What the formats have in common."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from coverstream.errors import CoverstreamError
+from coverstream.formats.json.buffer import join
+from coverstream.native.arrays import Bytes, Ints
+
+BAD_AVRO, BAD_PROTOBUF = "invalid_avro", "invalid_protobuf"
+
+Quick = Callable[[Bytes, Ints, Bytes, Bytes], int]
+"""Takes a buffer and its ends (`json/buffer.py`), a prefix and the output, and returns the bytes written.
+
+For each record it writes the JSON and a NUL, or only the NUL if the record lacks the prefix or is unusual.
+"""
+
+
+class BadRecord(CoverstreamError):
+    """This record can never be read."""
+
+    def __init__(self, detail: str, reason: str = BAD_AVRO) -> None:
+        super().__init__(detail)
+        self.detail, self.reason = detail, reason
+
+
+class Transcoder(Protocol):
+    reason: str
+    """For the dead letter of a record that it cannot read."""
+
+    def to_json(self, data: bytes, start: int) -> bytes:
+        """The JSON of `data[start:]`. Raises `ValueError` unless that is exactly one value."""
+
+    def quick(self, paths: frozenset[str]) -> Quick | None:
+        """`None` if the schema is not one for which that is possible."""
+
+
+def run_quick(quick: Quick, values: Sequence[bytes], prefix: bytes) -> list[bytes]:
+    """Each record's JSON, or no bytes."""
+    data, ends = join(values)
+    out = np.empty(8 * len(data) + 1024 * len(values), np.uint8)  # Pages that stay untouched cost nothing.
+    size = quick(data, ends, np.array(bytearray(prefix), np.uint8), out)
+    return out[: size - 1].tobytes().split(b"\0")
+
+
+def varint(data: bytes, at: int) -> tuple[int, int]:
+    """The zigzag varint at `at`, and its end."""
+    byte = data[at]
+    value, shift = byte & 0x7F, 7
+    while byte > 0x7F:
+        at += 1
+        byte = data[at]
+        if shift == 63 and byte > 1:
+            raise ValueError("an integer has more than 64 bits")
+        value |= (byte & 0x7F) << shift
+        shift += 7
+    return (value >> 1) ^ -(value & 1), at + 1
+
+
+class Literals:
+    """The fixed text that a quick form writes."""
+
+    def __init__(self) -> None:
+        self._text = bytearray()
+
+    def span(self, text: bytes) -> tuple[int, int]:
+        self._text += text
+        return len(self._text) - len(text), len(self._text)
+
+    def array(self) -> Bytes:
+        return np.array(self._text, np.uint8)
