@@ -38,12 +38,24 @@ def _demo_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _file_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file",
-        metavar="FILE",
-        help="An edge list, CSV, JSON or DIMACS file, gzipped or not; - is standard input.",
+        "file", metavar="FILE", help="A file of edges, compressed or not; - is standard input."
     )
+    _layout_arguments(parser)
+
+
+def _inspect_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help="A file of edges. Default: the input topic.")
+    parser.add_argument("--json", action="store_true", help="Print the findings as one JSON object.")
+    _layout_arguments(parser)
+
+
+def _layout_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("The file's layout", "Each is detected unless it is given.").add_argument
-    add("--format", metavar="FORMAT", help="csv, tsv, edges, bipartite, dimacs, json or jsonl.")
+    add(
+        "--format",
+        metavar="FORMAT",
+        help="csv, tsv, edges, bipartite, dimacs, json, jsonl, adjacency, metis, zeek, sif, parquet, xlsx, graphml, gml or pajek.",
+    )
     add("--encoding", metavar="NAME", help="The text encoding, such as utf-8 or cp1251.")
     add("--delimiter", metavar="CHAR", help="What parts the columns: one character, `tab` or `space`.")
     add("--header", action=argparse.BooleanOptionalAction, help="Whether the first row names the columns.")
@@ -90,6 +102,16 @@ COMMANDS = {
             ),
         },
         _run_arguments,
+    ),
+    "inspect": Command(
+        "Show how a topic or a file would be read, and what would be refused.",
+        {
+            "List the fields of a topic's newest records": "inspect --input-topic flows",
+            "Check a mapping before running it": "inspect --input-topic flows --u source.ip --v dest.ip",
+            "Look at the start of a file": "inspect calls.csv",
+        },
+        _inspect_arguments,
+        "[FILE]",
     ),
     "demo": Command(
         "Run the service on an embedded broker, with a generated incident.",

@@ -17,8 +17,12 @@ def print_result(result: Result, as_json: bool) -> None:
     line = result.to_json().decode() if as_json else describe(result)
     if as_json and not (line.isascii() and line.isprintable()):
         line = json.dumps(json.loads(line), separators=(",", ":"))
+    print_text(line)
+
+
+def print_text(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def describe(result: Result) -> str:
@@ -34,7 +38,7 @@ def describe(result: Result) -> str:
     if result.stray_deletes:
         facts.append(f"{result.stray_deletes:,} stray deletes")
     if result.window:
-        facts.append(f"from {_when(result.window.start)} to {_when(result.window.end)}")
+        facts.append(f"from {when(result.window.start)} to {when(result.window.end)}")
     line = f"{printable(result.graph)}: {verdict}; {', '.join(facts)}"
     lines = [line, f"  {listing(result.solution)}"] if result.solution else [line]
     return "\n".join([*lines, *(_ranking_lines(result.ranking) if result.ranking else ())])
@@ -86,7 +90,7 @@ def _quoted(name: str) -> str:
     return name if name.isprintable() and not set(name) & set(" '\"()") else repr(name)
 
 
-def _when(seconds: float) -> str:
+def when(seconds: float) -> str:
     try:
         return datetime.datetime.fromtimestamp(seconds, datetime.UTC).isoformat().replace("+00:00", "Z")
     except (OverflowError, ValueError, OSError):

@@ -1,39 +1,72 @@
 """`coverstream send`: a file of edges to the input topic."""
 
 import argparse
+import contextlib
 import dataclasses
 import logging
 import os
+import signal
+import threading
+from collections.abc import Iterator
 
 from coverstream.cli.reading import read_events
 from coverstream.config.settings import Settings
-from coverstream.errors import InputError
+from coverstream.errors import BrokerError, InputError
+from coverstream.model.events import Events
 from coverstream.service.client.sender import Sender
 from coverstream.service.kafka.cluster import Cluster
+from coverstream.support import logs
+
+_SETTLE_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
 
 def run(args: argparse.Namespace, settings: Settings) -> None:
-    if settings.debezium or settings.schema_registry_url or settings.schema_registry:
-        raise InputError("send writes plain JSON, which a service with DEBEZIUM or a Schema Registry refuses")
-    mapping = dataclasses.replace(settings.mapping, timed=False)
-    if os.path.isfile(args.file) or not (args.file == "-" or os.path.exists(args.file)):
-        # Sending a mended file again would count its good half twice, so a bad file sends nothing.
-        for _ in read_events(args, mapping, keep_times=True):
-            pass
-        logging.getLogger("coverstream.formats").setLevel(logging.ERROR)  # Its doubts have been voiced.
-    cluster = Cluster(settings)
-    cluster.connect()
-    topic = cluster.patiently(lambda: cluster.ensure(settings.input_topic, {}))
-    sender = Sender(settings)
-    try:
-        for events in read_events(args, mapping, keep_times=True):
-            sender.send(events)
-    except InputError as error:
-        sender.flush()
-        raise InputError(f"{error}; the {sender.sent:,} events before that part were sent") from None
-    sender.flush()
+    if settings.debezium or settings.has_schemas:
+        raise InputError(
+            "send writes plain JSON, which a service with DEBEZIUM, a Schema Registry or Protobuf refuses"
+        )
+    mapping = dataclasses.replace(settings.mapping, timed=False, table=bool(settings.row_field))
+    with contextlib.ExitStack() as stack:
+        if os.path.isfile(args.file) or not (args.file == "-" or os.path.exists(args.file)):
+            # Sending a mended file again would count its good half twice, so a bad file sends nothing.
+            for _ in read_events(args, mapping, keep_times=True):
+                pass
+            stack.enter_context(logs.silenced("coverstream.formats"))  # How it is read has been said.
+        cluster = Cluster(settings)
+        cluster.connect()
+        topic = cluster.patiently(lambda: cluster.ensure(settings.input_topic, {}))
+        sender = Sender(settings)
+        _send(sender, read_events(args, mapping, keep_times=True))
     log.info("sent %s events to %s (%d partitions)", f"{sender.sent:,}", topic.name, topic.partitions)
     if settings.failed is not None:
         log.info("each event has the field `failed`, so run the service with --failed 'failed = true'")
+    if settings.row_field:
+        log.info(
+            "each record's key names its row, so run the service with --updates table and no --row-field"
+        )
+
+
+def _send(sender: Sender, batches: Iterator[Events]) -> None:
+    """However it ends, it says how far it got."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        for events in batches:
+            sender.send(events, events.rows)
+        sender.flush()
+    except InputError as error:
+        sender.flush()
+        raise InputError(f"{error}; the {sender.sent:,} events before that part were sent") from None
+    except (KeyboardInterrupt, BrokerError):
+        delivered, unsure = sender.settle(_SETTLE_SECONDS)
+        if delivered == sender.sent:
+            log.warning("stopped early; exactly the first %s events were delivered", f"{delivered:,}")
+        else:
+            log.warning(
+                "stopped early; %s events were delivered, and %s more may have been",
+                f"{delivered:,}",
+                f"{unsure:,}",
+            )
+        raise

@@ -20,15 +20,15 @@ class Group(Enum):
     """
 
     QUESTION = "The question", ("solve",)
-    WINDOW = "The window", ("solve",)
-    FIELDS = "Fields of an event", ("send", "solve")
-    RECORDS = "Kafka records", ()
-    CONNECTION = "Connecting to Kafka", ("send", "show", "reset")
+    WINDOW = "The window", ("solve", "inspect")
+    FIELDS = "Fields of an event", ("send", "solve", "inspect")
+    RECORDS = "Kafka records", ("inspect",)
+    CONNECTION = "Connecting to Kafka", ("send", "show", "reset", "inspect")
     TOPICS = "Topics", ()
     SERVICE = "Running the service", ()
     LIMITS = "Limits", ("solve",)
     HTTP = "Metrics, probes and the page", ()
-    GENERAL = "General", ("demo", "send", "show", "solve", "reset", "compile")
+    GENERAL = "General", ("demo", "send", "show", "solve", "reset", "compile", "inspect")
 
     def __init__(self, title: str, commands: tuple[str, ...]) -> None:
         self.title, self.commands = title, commands

@@ -76,7 +76,7 @@ class Settings(BaseSettings):
         Group.QUESTION,
         "An edge is present while its inserts outnumber its deletes (count), if its last event was an insert "
         "(set), or while the last version of a row holds it (table).",
-        also_in=("send",),
+        also_in=("send", "inspect"),
     )
     ranking: int = setting(
         options.DEFAULT_RANKING,
@@ -230,7 +230,7 @@ class Settings(BaseSettings):
     kafka: Properties = setting({}, Group.CONNECTION, "Any librdkafka property, as for TLS and SASL.")
 
     input_topic: str = setting(
-        "edges", Group.TOPICS, "The topic of edge events.", takes="TOPIC", also_in=("send",)
+        "edges", Group.TOPICS, "The topic of edge events.", takes="TOPIC", also_in=("send", "inspect")
     )
     output_topic: str = setting(
         "covers", Group.TOPICS, "The topic of results.", takes="TOPIC", also_in=("show",)

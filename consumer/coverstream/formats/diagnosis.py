@@ -61,7 +61,10 @@ def encoding_of(value: bytes) -> str | None:
     """What a value that is no JSON seems to be, with the way to read it."""
     for magic, name in _COMPRESSED.items():
         if value.startswith(magic):
-            return f"the value is compressed with {name}; send plain JSON, and set the producer's compression.type"
+            return (
+                f"the value is compressed with {name}; send plain JSON, and set the producer's "
+                f"compression.type"
+            )
     if re.match(rb"(?s)\0[\0-\x7f].{3}[^{\[]", value):
         return (
             "the value has a Schema Registry's prefix and is no JSON, so it is Avro or Protobuf; "
@@ -98,12 +101,15 @@ def _is_protobuf(data: bytes, at: int) -> bool:
     return at == len(data)
 
 
+def is_change(fields: Fields) -> bool:
+    """Whether they are those of a Debezium change event."""
+    has_image = any(re.match(r"(payload\.)?(before|after)\b", path) for path in fields)
+    return has_image and not fields.keys().isdisjoint({"op", "payload.op"})
+
+
 def why_absent(role: str, path: str, fields: Fields, mapping: Mapping) -> str | None:
     """Where a field may be that is not at its path, with the flag that would reach it."""
-    is_change = {"op", "payload.op"} & fields.keys() and any(
-        re.match(r"(payload\.)?(before|after)\b", f) for f in fields
-    )
-    if is_change and not mapping.debezium:
+    if is_change(fields) and not mapping.debezium:
         return "the record is a Debezium change event; pass --debezium, with paths that lead into the row"
     if mapping.debezium:
         fields = {re.sub(r"^(payload\.)?(before|after)\.", "", name): value for name, value in fields.items()}
@@ -116,11 +122,13 @@ def why_absent(role: str, path: str, fields: Fields, mapping: Mapping) -> str | 
                 f"{_shown(name)} holds JSON text, which no path leads into; have the producer send an object"
             )
     flag = f"--{role} " if role in ("u", "v", "graph", "op", "time") else "the path "
+    steps = re.sub(r"\[\d*\]|\.\d+(?=\.|$)", "", path)  # Without any index into an array.
     for name in fields:
-        if "[]" in name and f".{name.replace('[]', '')}".endswith(
-            f".{re.sub(r'[.][0-9]+(?=[.]|$)', '', path)}".replace("[0]", "")
-        ):
-            return f"{_shown(name.partition('[]')[0])} is an array, which no path leads into; send its elements as the record"
+        if ("[]" in name or steps != path) and f".{name.replace('[]', '')}".endswith(f".{steps}"):
+            return (
+                f"{_shown(name.partition('[]')[0])} is an array, which no path leads into; send its "
+                f"elements as the record"
+            )
         if name != path and name.lower() == path.lower():
             return f"the record has it in another letter case; use {flag}{_shown(name)}"
         if name.lower().endswith(f".{path.lower()}"):
@@ -162,15 +170,17 @@ class Doubts:
         self._unread_op: str | None = None
         self._has_op = mapping.debezium or mapping.op == "none"
         self._fields: Fields = {}
+        self.seen_fields: set[str] = set()
+        """Those of the mapping that some record has."""
 
     def note_seen(self, seen: set[str]) -> None:
         """`seen` is `Parsed.seen` of a batch."""
 
-        def is_seen(path: str) -> bool:
-            return any(within(prefix, path) in seen for prefix in self._paths.prefixes)
-
-        self._absent = {path: role for path, role in self._absent.items() if not is_seen(path)}
-        self._has_op = self._has_op or is_seen(self._paths.roles["op"])
+        for path in set(self._paths.fields) - self.seen_fields:
+            if any(within(prefix, path) in seen for prefix in self._paths.prefixes):
+                self.seen_fields.add(path)
+                self._absent.pop(path, None)
+                self._has_op |= path == self._paths.roles["op"]
         for path in seen.intersection(LIKELY_OPS):
             self._suspect(path)
 

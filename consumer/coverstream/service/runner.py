@@ -67,7 +67,8 @@ class Service:
             thread.join(max(0.0, deadline - time.monotonic()))
         if self._ingest and (refusals := dict(self._ingest.refusals)):
             log.warning(
-                "%s records were refused in this run, and are in %r; after mending the settings, `%s` makes the "
+                "%s records were refused in this run, and are in %r; after mending the settings, `%s` "
+                "makes the "
                 "next run read them again",
                 f"{sum(refusals.values()):,}",
                 self._settings.dead_letters_topic,

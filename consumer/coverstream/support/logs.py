@@ -1,12 +1,13 @@
 """Logs on standard error: JSON lines for the service, sentences otherwise. Neither shows a secret."""
 
+import contextlib
 import datetime
 import json
 import logging
 import re
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 _secrets: set[str] = set()
 _SECRET_NAME = re.compile(r"password|secret|token$|passphrase|key\.pem|jaas|user\.info|oauthbearer\.config")
@@ -52,6 +53,18 @@ def configure(*, structured: bool, level: str = "info") -> None:
     handler.setFormatter(_Json() if structured else _Plain())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("coverstream").setLevel(level.upper())
+
+
+@contextlib.contextmanager
+def silenced(name: str) -> Iterator[None]:
+    """Let only errors through from these loggers."""
+    logger = logging.getLogger(name)
+    before = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(before)
 
 
 def fields(**values: object) -> dict[str, object]:

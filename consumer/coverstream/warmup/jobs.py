@@ -33,6 +33,7 @@ from coverstream.ranking.sample import SIZE
 from coverstream.result import Problem
 from coverstream.sketches.rows import from_ends
 from coverstream.solvers.search import Budget
+from coverstream.support import logs
 from coverstream.updates.edge_set import EdgeSet
 from coverstream.updates.row_table import RowTable
 
@@ -161,13 +162,15 @@ def _names() -> None:
 def _files() -> None:
     # Imported here, as is the library below, because the service starts without them.
     from coverstream.formats.files import FileOptions, read_file
+    from coverstream.formats.files.rewritten.packing import pack_columns
 
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, logs.silenced("coverstream.formats"):
         for sample in _FILES:
             Path(folder, "sample").write_text(sample)
             for keep_times in (False, True):
                 for events in read_file(f"{folder}/sample", Mapping(), FileOptions(keep_times=keep_times)):
                     list(events)
+    pack_columns(0, *(np.zeros(0, np.uint8), np.zeros(0, np.int64)) * 3)
 
 
 def _library() -> None:

@@ -7,7 +7,14 @@ import msgspec
 
 from coverstream.formats.binary.registered import message_indexes, needs_extra
 from coverstream.formats.binary.registry import Registry, RegistryUnavailable, schema_prefix
-from coverstream.formats.binary.transcoder import BadRecord, Quick, Transcoder, run_quick
+from coverstream.formats.binary.transcoder import (
+    BAD_AVRO,
+    BAD_PROTOBUF,
+    BadRecord,
+    Quick,
+    Transcoder,
+    run_quick,
+)
 from coverstream.formats.json.faults import MAX_RECORD_BYTES
 from coverstream.formats.json.records import RecordParser, Refusal
 
@@ -48,6 +55,12 @@ class BinaryReader:
             return transcoder.to_json(value, start)
         except ValueError as error:
             raise BadRecord(f"the record does not fit its schema: {error}", transcoder.reason) from None
+
+    def format_of(self, value: bytes) -> str:
+        """That of a value which `to_json` reads."""
+        return {BAD_AVRO: "Avro", BAD_PROTOBUF: "Protobuf"}.get(
+            self._transcoder(value)[0].reason, "JSON Schema"
+        )
 
     def values(self, values: Sequence[bytes | None]) -> Rewritten:
         texts: list[bytes | None] = [b""] * len(values)

@@ -1,22 +1,29 @@
-"""Files of edges as people have them. docs/files.md says what is detected and what takes a flag."""
+"""Files of edges as people have them. docs/files.md says what is detected and what takes a flag.
 
-import logging
-import re
+source     gives the bytes, unpacked, and the text
+catalog    chooses the format
+delimited  reads columns of text, and `json` reads JSON
+rewritten  the other formats, each as columns of text
+detect     finds the header, and which column plays which part
+report     says how the file was read
+"""
+
+import contextlib
 from collections.abc import Callable, Iterator
 
 from coverstream.errors import InputError
-from coverstream.formats.files.delimited.table import read_table
+from coverstream.formats.files.catalog import choose_format
 from coverstream.formats.files.options import FORMATS, FileOptions
 from coverstream.formats.files.problems import BadFile
-from coverstream.formats.files.source import MAX_RECORD_BYTES, Source, opened
+from coverstream.formats.files.report import Report
+from coverstream.formats.files.source import Source
+from coverstream.formats.json.paths import leads_into_key
 from coverstream.formats.mapping import Mapping
 from coverstream.model.events import Events
 
-__all__ = ["FORMATS", "FileOptions", "read_file"]
+__all__ = ["FORMATS", "FileOptions", "Report", "read_file"]
 
 _DETECT = FileOptions()
-_JSON = re.compile(rb"""\s*(?:\{\s*(?:["'}]|\w+\s*:\s)|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,)|[\[{]\s*$)""")
-_UNDECIDED = re.compile(rb"\s*(?:[\[{]\s*[-\w.]*\s*)?")
 
 
 def read_file(
@@ -24,42 +31,27 @@ def read_file(
     mapping: Mapping,
     options: FileOptions = _DETECT,
     progress: Callable[[int], None] | None = None,
+    report: Report | None = None,
 ) -> Iterator[Events]:
-    """Yield a file's events in order, in constant memory, or raise an `InputError` that names the line.
+    """Yield a file's events in order, or raise an `InputError` that names the line.
 
     `-` is standard input. `progress` gets the number of bytes of each read from the raw file.
     """
-    name = "standard input" if path == "-" else path if path.isprintable() else repr(path)
-    warned: set[str] = set()
-
-    def place(line: int) -> str:
-        return f"{name}, line {line}" if line else name
-
-    def warn(line: int, doubt: str) -> None:
-        if (advice := doubt.rpartition("; ")[2]) not in warned:
-            warned.add(advice)
-            logging.getLogger(__name__).warning("%s: %s", place(line), doubt)
-
+    report = report or Report(path)
+    if (mapping.table and not mapping.row) or any(
+        map(leads_into_key, filter(None, (mapping.u, mapping.v, *mapping.row)))
+    ):
+        raise InputError(
+            "a file has no keys, so name its own fields: the ends, and with a table also --row-field"
+        )
     try:
-        with opened(path) as file:
-            source = Source(file, options.encoding, progress, warn)
-            if _is_json(source, options):
-                from coverstream.formats.files.json.table import read_json
-
-                yield from read_json(source, mapping, options)
-            else:
-                yield from read_table(source, mapping, options)
-            if mapping.where is not None:
-                logging.getLogger(__name__).info("%s: WHERE skipped %s events", name, f"{source.skipped:,}")
+        with contextlib.ExitStack() as cleanup:
+            source = Source(path, options.encoding, progress, report, cleanup)
+            for events in choose_format(source, options).read(source, mapping, options):
+                report.note_events(events)
+                yield events
     except BadFile as error:
-        raise InputError(f"{place(error.line)}: {error}") from None
+        raise InputError(f"{report.place(error.line)}: {error}") from None
     except OSError as error:
-        raise InputError(f"{name}: cannot be read: {error.strerror or error}") from None
-
-
-def _is_json(source: Source, options: FileOptions) -> bool:
-    while not source.ended and _UNDECIDED.fullmatch(source.head) and len(source.head) <= MAX_RECORD_BYTES:
-        source.extend_head()
-    if options.format in (None, "auto") and options.delimiter is None:
-        return _JSON.match(source.head) is not None
-    return options.format in ("json", "jsonl")
+        raise InputError(f"{report.name}: cannot be read: {error.strerror or error}") from None
+    report.announce()

@@ -1,10 +1,5 @@
 """How the readers say what is wrong. `read_file` adds the file's name."""
 
-from collections.abc import Callable
-
-Warn = Callable[[int, str], None]
-"""Takes a line number and a doubt that does not stop the reading."""
-
 
 class BadFile(Exception):
     """The file cannot be read past `line`, which is 0 where no line is to blame."""

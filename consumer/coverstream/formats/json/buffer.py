@@ -14,7 +14,7 @@ import numpy as np
 
 from coverstream.model.ids import MAX_ID_BYTES, byte_at
 from coverstream.native.arrays import Bytes, Ints
-from coverstream.native.jit import inlined
+from coverstream.native.jit import compiled_nogil, inlined
 
 SCRATCH_BYTES = MAX_ID_BYTES + 16
 """The longest id, and room for the character that shows a text to be longer."""
@@ -39,12 +39,16 @@ def join(pieces: Sequence[bytes]) -> tuple[Bytes, Ints]:
     return data, np.cumsum(np.fromiter(map(len, pieces), np.int64, len(pieces)) + 1) - 1
 
 
-def split_lines(text: bytes) -> tuple[Bytes, Ints]:
-    """The same for values that each end with a line end."""
-    data = np.zeros(len(text) + SCRATCH_BYTES, np.uint8)
-    data[: len(text)] = np.frombuffer(text, np.uint8)
-    ends = np.flatnonzero(data == ord("\n"))
-    data[ends] = 0
+@compiled_nogil
+def gather(text: Bytes, spans: Ints) -> tuple[Bytes, Ints]:
+    """The same for values that lie in one text, each from the start to the end in a row of `spans`."""
+    data = np.zeros(spans[len(spans) - 1, 1] - spans[0, 0] + len(spans) + SCRATCH_BYTES, np.uint8)
+    ends, at = np.empty(len(spans), np.int64), 0
+    for i in range(len(spans)):
+        start, length = spans[i, 0], spans[i, 1] - spans[i, 0]
+        for j in range(length):
+            data[at + j] = text[start + j]
+        ends[i], at = at + length, at + length + 1
     return data, ends
 
 

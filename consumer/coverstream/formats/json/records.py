@@ -16,7 +16,7 @@ import numpy as np
 
 from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.json.batch import new_verdicts, read_records
-from coverstream.formats.json.buffer import join, split_lines
+from coverstream.formats.json.buffer import gather, join
 from coverstream.formats.json.connect_types import rewritten
 from coverstream.formats.json.faults import CUT, DELETE_REFUSED, NO_ELEMENT, SYNTAX, WORDING, code_and_field
 from coverstream.formats.json.fields import Rules, new_reader
@@ -105,11 +105,10 @@ class RecordParser:
                 return self._parse(plain, plain_keys, seed)
         return parsed
 
-    def parse_lines(self, text: bytes) -> Parsed:
-        """The same for lines that are a record each, with no key. `text` ends with a line end."""
-        data, ends = split_lines(text)
-        parsed = self._read(data, ends, len(ends), [], 0)
-        return self.parse(text.split(b"\n")[:-1]) if parsed.wrappers else parsed
+    def parse_spans(self, text: bytes, spans: Ints) -> Parsed:
+        """The same for one or more values that lie in a text, as `buffer.gather` takes them."""
+        parsed = self._read(*gather(np.frombuffer(text, np.uint8), spans), len(spans), [], 0)
+        return self.parse([text[start:end] for start, end in spans.tolist()]) if parsed.wrappers else parsed
 
     def _parse(
         self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None, seed: int

@@ -1,5 +1,6 @@
 """Producing edge events, keyed so that a delete follows its insert."""
 
+import datetime
 import math
 from collections.abc import Iterable
 
@@ -9,8 +10,11 @@ from confluent_kafka import KafkaError, KafkaException, Message
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
 from coverstream.model.events import SUCCEEDED, Event
+from coverstream.native.arrays import Words
 from coverstream.service.kafka import clients
 
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+_LARGEST_SECONDS, _YEAR_10_000 = 1e11, 253_402_300_800
 _DELIVERY_TIMEOUT_MS = 60_000
 
 
@@ -21,11 +25,12 @@ class Sender:
         self._errors: list[KafkaError] = []
         defaults = {"linger.ms": 20, "batch.size": 131_072, "message.timeout.ms": _DELIVERY_TIMEOUT_MS}
         self._producer = clients.producer(settings, self._on_failure, defaults)
-        self.sent = 0
+        self.sent = self._failures = 0
 
-    def send(self, events: Iterable[Event]) -> None:
+    def send(self, events: Iterable[Event], rows: Words | None = None) -> None:
+        """`rows` has the fingerprint of each event's row, if they are versions of a table's rows."""
         encode = msgspec.json.Encoder().encode
-        for graph, u, v, delta, time in events:
+        for i, (graph, u, v, delta, time) in enumerate(events):
             event: dict[str, object] = {
                 "graph": graph,
                 "op": "insert" if delta > 0 else "delete",
@@ -35,9 +40,14 @@ class Sender:
             if self._with_outcomes:
                 event["failed"] = delta != SUCCEEDED
             if not math.isnan(time):
-                event["time"] = time
+                # A number this large would be read in a smaller unit.
+                is_far = _LARGEST_SECONDS <= time < _YEAR_10_000
+                event["time"] = _EPOCH + datetime.timedelta(seconds=time) if is_far else time
             key = graph.encode() if self._by_graph else encode((graph, u, v) if u < v else (graph, v, u))
-            self._produce(key, encode(event))
+            if rows is None:
+                self._produce(key, encode(event))
+            else:
+                self._produce(rows[i].tobytes().hex().encode(), encode(event) if delta > 0 else None)
         self._producer.poll(0)
         self._check()
 
@@ -47,20 +57,27 @@ class Sender:
             pass
         self._check()
 
-    def _produce(self, key: bytes, value: bytes) -> None:
+    def settle(self, seconds: float) -> tuple[int, int]:
+        """Wait for what was sent. Returns how many events were delivered, and of how many that is unknown."""
+        unsure = self._producer.flush(seconds) + self._failures
+        return self.sent - unsure, unsure
+
+    def _produce(self, key: bytes, value: bytes | None) -> None:
         while True:
             try:
-                self._producer.produce(self._topic, value, key)
+                # Python runs a signal's handler after a call, so counting first keeps the count exact.
+                self.sent += 1
+                return self._producer.produce(self._topic, value, key)
             except BufferError:
+                self.sent -= 1
                 self._producer.poll(0.01)
             except KafkaException as exception:
+                self.sent -= 1
                 self._errors.append(exception.args[0])
-            else:
-                self.sent += 1
-                return
             self._check()
 
     def _on_failure(self, error: KafkaError | None, message: Message) -> None:
+        self._failures += bool(error)
         if error and not self._errors:
             self._errors.append(error)
 

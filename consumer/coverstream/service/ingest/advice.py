@@ -31,7 +31,8 @@ class Advice:
         )
         if settings.debezium and "updates" not in settings.model_fields_set and self._may_delete:
             log.warning(
-                "Debezium repeats changes after a crash or a new snapshot, and counting them makes answers wrong "
+                "Debezium repeats changes after a crash or a new snapshot, and counting them makes "
+                "answers wrong "
                 "for good; set UPDATES=table, or UPDATES=count to go on without this warning"
             )
 
@@ -59,7 +60,8 @@ class Advice:
         self._strays += strays
         if self._is_counting and self._strays >= _MANY_STRAYS and strays and self._strays_said.allows():
             log.warning(
-                "deletes of absent edges keep coming, so the source repeats or omits events, and answers may be "
+                "deletes of absent edges keep coming, so the source repeats or omits events, and answers "
+                "may be "
                 "wrong; set UPDATES=set or UPDATES=table, and key each edge to one partition"
             )
 

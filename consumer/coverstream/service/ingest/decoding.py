@@ -11,7 +11,7 @@ from confluent_kafka import Message
 from coverstream.config.settings import Settings
 from coverstream.formats import diagnosis
 from coverstream.formats.binary.records import BinaryReader, Rewritten, from_protobuf_file
-from coverstream.formats.binary.registry import Registry, RegistryUnavailable
+from coverstream.formats.binary.registry import GRACE, PATIENCE, Registry, RegistryUnavailable, schema_prefix
 from coverstream.formats.binary.transcoder import BAD_AVRO, BAD_PROTOBUF, BadRecord, Transcoder
 from coverstream.formats.json.records import Parsed, RecordParser, Refusal
 
@@ -65,6 +65,28 @@ class Decoder:
         if self.parser.mapping.timed:
             refused += self._date(parsed, messages)
         return Decoded(parsed._replace(refused=refused), keys.outage or values.outage)
+
+    def decode_patiently(self, messages: list[Message]) -> Decoded:
+        """Wait for the registry for as long as it may take to learn of a new schema."""
+        deadline = time.monotonic() + GRACE + PATIENCE
+        while (decoded := self.decode(messages)).outage and time.monotonic() < deadline:
+            time.sleep(0.5)
+        return decoded
+
+    def format_of(self, message: Message) -> str:
+        """A record's format, for people."""
+        value, fields = self._values([message])[0] or b"", diagnosis.fields_of(self.as_json(message)[0])
+        if not fields:
+            return "not a JSON object"
+        name = (
+            self._binary.format_of(value)
+            if self._binary
+            else "JSON behind a registry's prefix"
+            if schema_prefix(value)
+            else "JSON"
+        )
+        is_wrapped = all(path.startswith("payload") for path in fields) and b'"schema"' in value
+        return name + " in Connect's wrapper" * is_wrapped + ", from Debezium" * diagnosis.is_change(fields)
 
     def as_json(self, message: Message) -> tuple[bytes | None, bytes | None]:
         """All of a record's value and key, as far as they can be read."""

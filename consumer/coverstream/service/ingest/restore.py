@@ -65,6 +65,7 @@ def load(
                 pointers[number],
                 _sampling(context),
             )
+            loaded[number].redo_journal(own, _what(context, number))
         else:
             loaded[number] = _fresh(context, number, first_offsets[number])
     return loaded
@@ -144,7 +145,8 @@ def _open(
         refuse(f"the field mapping was {checkpoint.mapping}, and can change only after a clean stop")
     if checkpoint.mapping != _mapping(context):
         log.warning(
-            "the field mapping has changed, and applies from here on; to read the refused and earlier records "
+            "the field mapping has changed, and applies from here on; to read the refused and earlier "
+            "records "
             "with it, stop the group, run `%s`, and start it again",
             reset_command(settings),
         )

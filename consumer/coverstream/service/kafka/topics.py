@@ -47,7 +47,8 @@ def prepare(cluster: Cluster, settings: Settings) -> Topics:
     )
     if "compact" in (cluster.cleanup_policy(source.name) or "") and settings.updates == "count":
         log.warning(
-            "the input topic %r is compacted, so events that are not read in time are lost, and counting them "
+            "the input topic %r is compacted, so events that are not read in time are lost, and counting "
+            "them "
             "goes wrong; set UPDATES=table, or UPDATES=set if each edge has its own key",
             source.name,
         )

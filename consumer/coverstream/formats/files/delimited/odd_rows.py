@@ -1,6 +1,9 @@
 """The second look at a row that stopped the tokeniser: an edge after all, a row to skip, or an error."""
 
+import re
+
 from coverstream.formats.files.delimited import scan
+from coverstream.formats.files.delimited.cells import BAD_QUOTE
 from coverstream.formats.files.delimited.rows import Row
 from coverstream.formats.files.detect import names
 from coverstream.formats.files.detect.columns import Columns
@@ -10,6 +13,8 @@ from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.words import NO_OP
 from coverstream.formats.mapping import Mapping
 from coverstream.model.ids import MAX_ID_BYTES
+
+_FOOTER = re.compile(r"\(\d+ rows?\)|\[\d+ rows x \d+ columns\]")
 
 
 class OddRows:
@@ -23,6 +28,8 @@ class OddRows:
         self.ids = {
             row.cell(i) for row in head.rows if _plain(row.cells) not in self.repeats for i in self.ends
         }
+        self.skipped_as = ""
+        """Why the last row that was no edge is skipped."""
         self.doubts: list[str] = []
         """What the reader should warn of, for the last row."""
 
@@ -40,12 +47,18 @@ class OddRows:
 
     def is_edge(self, row: Row, status: int, column: int) -> bool:
         """False for a row to skip. Raises `BadFile` for one that is neither."""
+        self.skipped_as = "as comments"
+        if self.head.dialect.exact:
+            raise BadFile(0, self._problem(row, status, column))
         if self.head.kind == "dimacs":
             if row.comment is not None or row.text.lower().split()[:1] in (["c"], ["n"], ["p"], []):
                 return False
             raise BadFile(0, f"{shown(row.text)} is no DIMACS edge; for a plain list, pass --format edges")
         if row.comment is not None and not (self.head.marks_are_ids and row.may_be_tag):
             self._check_comment(row)
+            return False
+        self.skipped_as = "as headers or footers"
+        if _FOOTER.fullmatch(row.text.strip()):
             return False
         if _plain(row.cells) in self.repeats:
             return status == scan.SUSPECT and self._has_known_id(row)
@@ -101,6 +114,9 @@ class OddRows:
             return False
         if not numbered and len(own) == 2 and self._used_elsewhere(row):
             return False
+        if not numbered and self.header and not names.endpoint_pairs(self.head.header.names) and worded:
+            self.doubts.append(f"took {shown(row.text)} for an edge; it also reads like a header")
+            return False
         same_rest = all(
             a == b for i, (a, b) in enumerate(zip(own, self.header, strict=False)) if i not in self.ends
         )
@@ -119,7 +135,7 @@ class OddRows:
     def _problem(self, row: Row, status: int, column: int) -> str:
         text, value = shown(row.text), row.cell(column)
         cell = f"{shown(value)} in column {column + 1}"
-        if status == scan.BAD_QUOTE:
+        if status == BAD_QUOTE:
             return f"{text} has text after a closing quote; double inner quotes, or check --delimiter"
         if status == scan.WIDE:
             return (
@@ -130,7 +146,12 @@ class OddRows:
         if status == scan.BAD_ID and value:
             return f"{cell} is longer than {MAX_ID_BYTES} bytes; check --u, --v and --delimiter"
         if status == scan.BAD_ID:
-            return f"{text} has no id in column {column + 1}; check --u, --v and --delimiter"
+            return (
+                f"{text} has no id in column {column + 1}; check --u, --v and --delimiter, or skip "
+                f"such rows with --where"
+            )
+        if status == scan.NO_ROW:
+            return f"{text} has nothing in column {column + 1}, which --row-field names"
         if status == scan.DELETE:
             return f"{cell} is a delete: {self.mapping.refuse_deletes}"
         if status == scan.BAD_OP:

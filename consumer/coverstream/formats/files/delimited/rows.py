@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coverstream.formats.files.delimited.scan import MAX_COLUMNS, split
+from coverstream.formats.files.delimited.cells import MAX_COLUMNS, split
 
 _COMMENT = re.compile(r"[ \t]*(?:[#%]+|//)")
 
@@ -40,14 +40,16 @@ class Row:
 class Dialect:
     delimiter: str
     quote: str = '"'
+    exact: bool = False
+    """No row is a comment, and no cell is trimmed."""
 
     def row(self, data: bytes, at: int, line: int) -> Row:
         """The row at `at`. A comment, or a row with a broken quote, is just its first line."""
         end = data.index(b"\n", at) + 1
         text = data[at : end - 1].decode().lstrip("\ufeff")
         spans = np.empty((MAX_COLUMNS, 3), np.int64)
-        view = np.frombuffer(data, np.uint8, end if _COMMENT.match(text) else -1)
-        count, after = split(view, at, ord(self.delimiter), ord(self.quote), spans)
+        view = np.frombuffer(data, np.uint8, end if _COMMENT.match(text) and not self.exact else -1)
+        count, after = split(view, at, ord(self.delimiter), ord(self.quote), self.exact, spans)
         if count < 0:
             return Row(line, at, end, text, [text])
         cells = [

@@ -7,18 +7,22 @@ import numpy as np
 
 from coverstream.formats.conditions.judging import EDGE, NULL, SCALAR, SKIPPED, judge, test_field
 from coverstream.formats.conditions.program import Program
+from coverstream.formats.files.delimited.cells import MAX_COLUMNS, split_row
 from coverstream.model.events import DEFAULT_GRAPH_WORD, EVENT_WORDS
 from coverstream.model.ids import MAX_ID_BYTES, byte_at, pack
 from coverstream.native.arrays import Bytes, Words
-from coverstream.native.jit import compiled, compiled_nogil, hot, inlined
+from coverstream.native.jit import compiled_nogil, hot, inlined
+from coverstream.sketches import fingerprints
 
-MAX_COLUMNS = 1024
 WATCH_OPS, WATCH_HINTS = 1, 2
 
-# Why `scan` stopped. `split` gives the second and third in place of a count of cells.
-DONE, UNFINISHED, BAD_QUOTE, FULL, SUSPECT, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_OP = range(0, -10, -1)
+# Why `scan` stopped, unless a row could not be split.
+DONE, FULL, SUSPECT, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_OP, NO_ROW = range(9)
+DELTA, TIME_START, TIME_END, NOTES = range(4)
+"""The rows of `Batch.notes`."""
+BY_WHERE, EMPTY = range(2)
 
-_LF, _TAB, _SPACE, _HASH, _PERCENT, _SLASH, _BRACE, _COLON, _CTRL_Z = b"\n\t #%/{:\x1a"
+_TAB, _SPACE, _HASH, _PERCENT, _SLASH, _COLON = b"\t #%/:"
 _A, _E, _U = b"aeu"
 
 
@@ -43,18 +47,42 @@ class Plan(NamedTuple):
     marks_are_ids: bool
     """A row such as `#tag,user` is an edge."""
     deletes: bool
+    exact: bool
+    """`Dialect.exact`."""
 
 
 class Filters(NamedTuple):
-    """`WHERE` and `FAILED`, for one file."""
+    """`WHERE`, `FAILED` and `ROW_FIELD`, for one file."""
 
     program: Program
     columns: Words
-    """The column of each of their fields."""
+    """The column of each field of the conditions."""
+    row_columns: Words
     long_text: Bytes
     """Scratch for a cell whose quotes are doubled."""
     skipped: Words
-    """One number: the rows so far that have failed `WHERE`."""
+    """The rows so far that were skipped `BY_WHERE`, and as `EMPTY`."""
+
+
+class Vocabulary(NamedTuple):
+    """The words to look out for, each as a `word_table`."""
+
+    ops: Words
+    hints: Words
+    """Those that suggest a delete, in a column of labels."""
+    suspects: Words
+    """Ids that may stand in a row which is no edge."""
+    watched: Bytes
+    """For each column, 0, `WATCH_OPS` or `WATCH_HINTS`."""
+
+
+class Batch(NamedTuple):
+    """The events that are being written. The first two are as in `Events`."""
+
+    words: Words
+    starts: Words
+    notes: Words
+    rows: Words
 
 
 def word_table(meanings: Iterable[tuple[str, int]]) -> Words:
@@ -86,85 +114,6 @@ def _meaning(table: Words, data: Bytes, start: int, end: int) -> int:
     while table[slot, 1] and table[slot, 0] != key:
         slot = (slot + 1) & (len(table) - 1)
     return int(table[slot, 1])
-
-
-@hot
-def _padding(data: Bytes, start: int, size: int) -> bool:
-    """Whether these bytes are a blank, a Unicode space, a byte-order mark or DOS's end mark."""
-    code = 0
-    for i in range(start, start + size):
-        code = code << 8 | byte_at(data, i)
-    return code in (_SPACE, _TAB, _CTRL_Z, 0xC2A0, 0xE2808B, 0xE280AF, 0xE38080, 0xEFBBBF)
-
-
-@hot
-def _trimmed(data: Bytes, start: int, end: int) -> tuple[int, int]:
-    size = 1
-    while size <= min(3, end - start):
-        if _padding(data, start, size):
-            start, size = start + size, 1
-        elif _padding(data, end - size, size):
-            end, size = end - size, 1
-        else:
-            size += 1
-    return start, end
-
-
-@inlined
-def _split(data: Bytes, at: int, delimiter: int, quote: int, cells: Words) -> tuple[int, int]:
-    count = filled = 0
-    blanks = delimiter == _SPACE
-    other = _TAB if blanks else delimiter
-    while True:
-        byte = byte_at(data, at)
-        while byte in (_SPACE, _TAB) and (blanks or byte != delimiter):
-            at += 1
-            byte = byte_at(data, at)
-        if blanks and count >= 2 and byte in (_HASH, _BRACE):  # A comment, or attributes.
-            while byte_at(data, at) != _LF:
-                at += 1
-            return filled, at + 1
-        start, doubled = at, 0
-        if byte == quote:
-            start = at = at + 1
-            while at < len(data) and (byte_at(data, at) != quote or byte_at(data, at + 1) == quote):
-                if byte_at(data, at) == quote:
-                    at, doubled = at + 1, 1
-                at += 1
-            if at == len(data):
-                return UNFINISHED, at
-            end = at
-            at += 1
-            byte = byte_at(data, at)
-            while byte in (_SPACE, _TAB) and byte != delimiter and byte != other:
-                at += 1
-                byte = byte_at(data, at)
-            if byte != delimiter and byte != other and byte != _LF:
-                return BAD_QUOTE, at
-        else:
-            while byte != delimiter and byte != other and byte != _LF:
-                at += 1
-                byte = byte_at(data, at)
-            end = at
-        if end > start and not (32 < byte_at(data, start) < 128 and 32 < byte_at(data, end - 1) < 128):
-            start, end = _trimmed(data, start, end)
-        if count < MAX_COLUMNS and (end > start or not blanks or start < at):
-            cells[count, 0], cells[count, 1], cells[count, 2] = start, end, doubled
-            count += 1
-            if end > start:
-                filled = count
-        at += 1
-        if byte == _LF:
-            return filled, at
-
-
-@compiled
-def split(data: Bytes, at: int, delimiter: int, quote: int, cells: Words) -> tuple[int, int]:
-    """Split the row at `at`; return its number of cells, less empty ones at its end, and where it ends.
-
-    `data` ends with a line end. Each row of `cells` gets a start, an end and whether quotes are doubled.
-    """
-    return _split(data, at, delimiter, quote, cells)
 
 
 @hot
@@ -249,6 +198,23 @@ def _judge_row(data: Bytes, cells: Words, count: int, quote: int, filters: Filte
 
 
 @inlined
+def _is_filled(cells: Words, count: int, column: int) -> bool:
+    return bool(0 <= column < count and cells[column, 1] > cells[column, 0])
+
+
+@hot
+def _write_row(data: Bytes, cells: Words, count: int, columns: Words, rows: Words, n: int) -> int:
+    """Write the fingerprint of a table's row. Returns a column that it lacks, or -1."""
+    row = fingerprints.begin(0)
+    for column in columns:
+        if not _is_filled(cells, count, column):
+            return int(column)
+        row = fingerprints.with_text(row, data, cells[column, 0], cells[column, 1])
+    fingerprints.finish(row, rows, n)
+    return -1
+
+
+@inlined
 def _is_comment(data: Bytes, at: int, marks_are_ids: bool) -> bool:
     while byte_at(data, at) == _SPACE or byte_at(data, at) == _TAB:
         at += 1
@@ -265,36 +231,45 @@ def scan(
     cleared: int,
     plan: Plan,
     filters: Filters,
-    ops: Words,
-    hints: Words,
-    suspects: Words,
-    watched: Bytes,
-    words: Words,
-    starts: Words,
-    notes: Words,
+    vocabulary: Vocabulary,
+    out: Batch,
     n: int,
 ) -> tuple[int, int, int, int]:
-    """Append the rows from `at` to the `n` events in `words`, `starts` and `notes`.
+    """Append the rows from `at` to the `n` events in `out`.
 
-    Returns why it stopped, where, the column to blame and the new `n`. Comments, and ids that are in
-    `suspects`, stop it unless they start at `cleared`. `notes` gets deltas and the spans of times.
+    Returns why it stopped, where, the column to blame and the new `n`. Comments, and ids that are suspects,
+    stop it unless they start at `cleared`.
     """
+    (ops, hints, suspects, watched), (words, starts, notes, rows) = vocabulary, out
     cells = np.empty((MAX_COLUMNS, 3), np.int64)
     spare = np.empty(MAX_ID_BYTES, np.uint8)
     while at < len(data):
         if n == notes.shape[1] or starts[3 * n] + EVENT_WORDS > len(words):
             return FULL, at, 0, n
-        if byte_at(data, at) <= _SLASH and at != cleared and _is_comment(data, at, plan.marks_are_ids):
+        is_suspect = at != cleared and not plan.exact
+        if is_suspect and byte_at(data, at) <= _SLASH and _is_comment(data, at, plan.marks_are_ids):
             return SUSPECT, at, 0, n
-        count, end = _split(data, at, plan.delimiter, plan.quote, cells)
+        count, end = split_row(data, at, plan.delimiter, plan.quote, plan.exact, cells)
         if count < 0:
             return count, at, 0, n
         if count == 0:
+            filters.skipped[EMPTY] += end - at > 1  # A blank line is no row.
             at = end
             continue
         verdict = _judge_row(data, cells, count, plan.quote, filters) if len(filters.columns) else EDGE
-        if verdict == SKIPPED and count <= plan.width:  # In a wider row, the cells may have slipped.
-            filters.skipped[0] += 1
+        is_skipped = verdict == SKIPPED and count <= plan.width  # In a wider row, the cells may have slipped.
+        filters.skipped[BY_WHERE] += is_skipped
+        if len(filters.row_columns):
+            column = _write_row(data, cells, count, filters.row_columns, rows, n)
+            if column >= 0 and not is_skipped:
+                return NO_ROW, at, column, n
+            has_ends = _is_filled(cells, count, plan.u) and _is_filled(cells, count, plan.v)
+            if column < 0 and (is_skipped or not has_ends):  # The version removes its row.
+                for j in range(3):
+                    words[starts[3 * n + j]], starts[3 * n + j + 1] = 0, starts[3 * n + j] + 1
+                notes[DELTA, n], notes[TIME_START, n], notes[TIME_END, n] = -1, at, at
+                n, is_skipped = n + 1, True
+        if is_skipped:
             at = end
             continue
         shift = 0
@@ -304,14 +279,14 @@ def scan(
         column = _pack_ids(data, cells, count, shift, plan, spare, words, starts, n)
         if column >= 0:
             return BAD_ID, at, column, n
-        if (words[starts[3 * n + 1]] | words[starts[3 * n + 2]]) < 0 and at != cleared:
+        if (words[starts[3 * n + 1]] | words[starts[3 * n + 2]]) < 0 and is_suspect:
             column = plan.u if words[starts[3 * n + 1]] < 0 else plan.v
             if plan.numbered or _meaning(suspects, data, cells[column, 0], cells[column, 1]):
                 return SUSPECT, at, 0, n
         if count > plan.width:
             return WIDE, at, 0, n
         delta = 1
-        if 0 <= plan.op < count and cells[plan.op, 1] > cells[plan.op, 0]:
+        if _is_filled(cells, count, plan.op):
             delta = _meaning(ops, data, cells[plan.op, 0], cells[plan.op, 1])
             if delta == 0 or (delta < 0 and not plan.deletes):
                 return DELETE if delta else BAD_OP, at, plan.op, n
@@ -319,9 +294,9 @@ def scan(
             column = _watch(data, cells, count, ops, hints, watched)
             if column >= 0:
                 return MAYBE_OP, at, column, n
-        notes[0, n] = verdict if delta > 0 else delta
+        notes[DELTA, n] = verdict if delta > 0 else delta
         if plan.time >= 0:
-            notes[1, n], notes[2, n] = (
+            notes[TIME_START, n], notes[TIME_END, n] = (
                 (cells[plan.time, 0], cells[plan.time, 1]) if plan.time < count else (at, at)
             )
         n += 1

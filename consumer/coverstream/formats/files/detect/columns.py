@@ -1,17 +1,22 @@
 """Decides which columns hold an event's parts: by the flags, then by their names, then by their values."""
 
-import itertools
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from coverstream.formats.conditions.judging import judge_cells
 from coverstream.formats.conditions.program import Conditions
-from coverstream.formats.files.delimited.scan import MAX_COLUMNS
+from coverstream.formats.files.delimited.cells import MAX_COLUMNS
 from coverstream.formats.files.detect import names
+from coverstream.formats.files.detect.ends import STOP, WARN, signs_against
 from coverstream.formats.files.detect.head import Head
 from coverstream.formats.files.options import BLANKS
 from coverstream.formats.files.problems import BadFile, shown
+from coverstream.formats.files.report import Report
 from coverstream.formats.files.words import NO_OP, op_words
 from coverstream.formats.mapping import Mapping
+from coverstream.formats.times.patterns import UNIX, compact_pattern, why_no_time
+from coverstream.formats.times.reading import parse_times
 
 _MAX_LABELS = 8
 _KONECT_WEIGHTS = ("signed", "weighted")
@@ -34,16 +39,21 @@ class Columns:
     """The ids in the head are numbers."""
     tested: list[int] = field(default_factory=list)
     """The column of each field of the conditions."""
+    row: list[int] = field(default_factory=list)
+    """The columns that identify a table's row."""
+    time_format: str | None = None
 
 
-def choose_columns(head: Head, mapping: Mapping, keep_times: bool) -> Columns:
+def choose_columns(head: Head, mapping: Mapping, keep_times: bool, report: Report) -> Columns:
     """Raises `BadFile`, naming the flag to pass, rather than choose between two readings."""
-    return _Chooser(head, mapping).choose(keep_times)
+    columns = _Chooser(head, mapping, report).choose(keep_times)
+    report.note_columns(head.header.names, columns.of)
+    return columns
 
 
 class _Chooser:
-    def __init__(self, head: Head, mapping: Mapping) -> None:
-        self.head = head
+    def __init__(self, head: Head, mapping: Mapping, report: Report) -> None:
+        self.head, self.report = head, report
         self.mapping = mapping
         self.names = head.header.names
         self.rows = [row for row in head.rows if row.cells != self.names]
@@ -55,6 +65,7 @@ class _Chooser:
         self.tested = [
             self._column(f"the condition's field {shown(name)}", name) for name in conditions.fields
         ]
+        self.row = [self._column(f"--row-field {shown(name)}", name) for name in mapping.row]
         self.outcomes = {self.tested[conditions.fields.index(name)] for name in conditions.failed_fields}
         """The columns that say whether an event failed, and so are no op."""
         if self.tested:  # Rows that are skipped need not look like edges.
@@ -70,9 +81,11 @@ class _Chooser:
         self._check_downs()
         if self.mapping.timed and "time" not in self.of:
             raise BadFile(self.line, f"times are needed, but {self._layout()} names no time; pass --time")
-        columns = Columns(self.of, self._width(), *self._watched(), self._numbered(), self.tested)
+        columns = Columns(self.of, self._width(), *self._watched(), self._numbered(), self.tested, self.row)
         if not (self.mapping.timed or keep_times):
             self.of.pop("time", None)
+        elif "time" in self.of:
+            columns.time_format = self._time_format()
         return columns
 
     def _values(self, column: int) -> list[str]:
@@ -212,70 +225,67 @@ class _Chooser:
             seen.add(edge)
 
     def _endpoints(self) -> None:
-        free = self._free()
+        """Take what is left: the only columns that can be ends, or else the first two."""
+        free, missing = self._free(), [role for role in "uv" if role not in self.of]
         if len(free) > 2 and not self.names and {row.cell(free[1]) for row in self.rows} <= _ARROWS:
             del free[1]
-        missing = [role for role in "uv" if role not in self.of]
-        if len(untested := [i for i in free if i not in self.outcomes]) == len(missing):
+        if len(untested := [i for i in free if i not in self.outcomes | set(self.row)]) == len(missing):
             free = untested
         if self.head.kind == "dimacs" or not (self.rows or self.names):
             free = [0, 1]
-        elif self.names and len(free) > len(missing):
+        is_counts = self.head.kind == "table" and len(self.names) > 2 and all(map(str.isdecimal, self.names))
+        if self.names and len(free) > len(missing) and not is_counts:
             free = [
-                i for i in free if self._name(i) not in (*names.WEIGHTS, *names.TIMES, *names.ROW_NUMBERS)
+                i
+                for i in free
+                if self._name(i) not in (*names.WEIGHTS, *names.TIMES, *names.ROW_NUMBERS, None)
             ]
-            free = [i for i in free if self._name(i) is not None]
-            if len(free) != len(missing):
-                raise self._unclear()
-        elif (
-            len(free) > len(missing)
-            and self.head.kind == "table"
-            and (len(missing) == 1 or not self._first_two_are_ends(free))
-        ):
-            raise self._unclear()
-        if len(free) < len(missing):
+        is_guess = len(free) > len(missing) and self.head.kind == "table"
+        if len(free) < len(missing) and len(self._free()) < len(missing):
             advice = "pass --delimiter" if self.widest < 2 else "pass --u and --v"
             raise BadFile(self.line, f"{self._layout()} has no two columns for the ends of an edge; {advice}")
-        if self.names and any(self._name(i) in names.NEVER_ENDS for i in free):
+        if len(free) < len(missing):
             raise self._unclear()
         self.of.update(zip(missing, free, strict=False))
+        ends = [self.of["u"], self.of["v"]]
+        signs = sorted(signs_against(self.rows, ends + free[len(missing) :], is_guess), reverse=True)
+        if is_guess and ((self.names and not is_counts) or len(missing) == 1):
+            signs = [*(sign for sign in signs if "matrix" in sign[1]), (STOP, "")]
+        if any(self._name(i) in names.NEVER_ENDS for i in free[: len(missing)]):
+            signs.insert(0, (STOP, ""))
+        if (score := sum(weight for weight, _ in signs)) >= STOP:
+            raise self._unclear(signs[0][1])
+        if score >= WARN:
+            took = f"took columns {ends[0] + 1} and {ends[1] + 1} for the ends, though {signs[0][1]}"
+            self.report.warn(self.line, f"{took}; pass --u and --v to settle it")
 
-    def _first_two_are_ends(self, free: list[int]) -> bool:
-        """False where a column looks like a time, a tag, an op or a graph, or the rows like a matrix."""
-        first, second, third = (self._values(column) for column in free[:3])
-        if not first or not second or self._dated(free[0]) or self._dated(free[1]):
-            return False
-        share = [sum(map(str.isdecimal, values)) / len(values) for values in (first, second)]
-        if abs(share[0] - share[1]) > 0.9 or all(names.is_number(v) and not v.isdecimal() for v in first):
-            return False
-        if (set(first) <= {"1", "+1", "-1"} and "-1" in first) or self._is_matrix():
-            return False
-        a, b, c = set(first), set(second), set(third)
-        if not any(map(names.is_number, b | c)):
-            if b.isdisjoint(a | c) and (not a.isdisjoint(c) or (len(b) == 1 and len(c) > 1)):
-                return False  # As in `alice likes bob`.
-            return not a.isdisjoint(b | c) or b.isdisjoint(c)
-        if min(share) < 1 or not c or not all(value.isdecimal() and len(value) < 20 for value in a | b | c):
-            return True
-        in_order = all(int(x) <= int(y) for x, y in itertools.pairwise(first))
-        low, high = min(map(int, a)), max(map(int, b | c))
-        if low > high and (low >= 10**9 > high or (in_order and len(first) > 2 and not b.isdisjoint(c))):
-            return False
-        alike = _overlap(b, c)
-        return not (
-            len(first) >= 20 and in_order and alike > 0.4 and alike > 2 * _overlap(a, b) and len(c) > 5
-        )
-
-    def _is_matrix(self) -> bool:
-        square = len(self.rows) == self.widest or self.widest > 8
-        return square and self.widest > 2 and all(set(row.cells) <= {"0", "1"} for row in self.rows)
-
-    def _unclear(self) -> BadFile:
+    def _unclear(self, reason: str = "") -> BadFile:
         return BadFile(
             self.line,
-            f"cannot tell which columns of {self._layout()} are the ends of an edge; "
+            f"cannot tell which columns of {self._layout()} are the ends of an "
+            f"edge{reason and f': {reason}'}; "
             "pass --u and --v, each a name or a column number from 1",
         )
+
+    def _time_format(self) -> str | None:
+        """A column is left out if nobody needs it and it holds no times."""
+        values, time_format = self._values(self.of["time"]), self.mapping.time_format
+        if time_format is None and values and all(map(compact_pattern, values)):
+            raise BadFile(
+                self.line, f"the time column holds {shown(values[0])}, {why_no_time(values[0], None)}"
+            )
+        time_format = time_format or UNIX  # Among other numbers, digits that could be a date are none.
+        if (
+            not self.mapping.timed
+            and self.mapping.time is None
+            and np.isnan(parse_times(values, time_format)).any()
+        ):
+            self.report.warn(
+                self.line,
+                f"column {self.of.pop('time') + 1} holds values that are no times, and is left out; pass "
+                f"--time-format",
+            )
+        return time_format
 
     def _width(self) -> int:
         """A row with more cells than this may have slipped, or may be an adjacency list."""
@@ -316,13 +326,11 @@ class _Chooser:
         return [*watched, *beyond], labels
 
     def _numbered(self) -> bool:
+        if self.head.dialect.exact:
+            return False
         ids = self._values(self.of["u"]) + self._values(self.of["v"])
         words = [value for value in ids if not value.isdecimal()]
         usual = (*names.NOT_IDS, *names.SOURCES, *names.TARGETS)
         return (
             2 * len(words) < len(ids) and sum(word.lower() not in usual for word in words) <= len(ids) // 50
         )
-
-
-def _overlap(one: set[str], other: set[str]) -> float:
-    return len(one & other) / len(one | other)

@@ -13,20 +13,13 @@ from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.mapping import Mapping
 
 SAMPLE_ROWS = 1000
-MATRIX_BANNER = "%%matrixmarket"
+MATRIX_BANNER = ("%%matrixmarket", "%matrixmarket", "%% matrixmarket")
 
+_KEPT_COMMENT_BYTES = 1 << 14
 _DELIMITERS = "\t;,|"
 _SKIPPED = rb"(?:[ \t]*(?:[cC](?:[ \t][^\n]*)?|[#%][^\n]*)?\n)*+"
 _PROBLEM_LINE = re.compile(
     _SKIPPED + rb"[ \t]*[pP][ \t]+([A-Za-z]\w+)(?:[ \t]+\d+){1,2}[ \t]+(\d+)(?: \d+)*?[ \t]*\n"
-)
-_OTHER_FORMATS = (
-    (rb"(?i)\A\s*<(?:\?xml|!doctype|html|graphml|gexf)\b", "XML or HTML"),
-    (rb"(?m)^[ \t]*(?:strict )?(?:di)?graph\b[^\n,;]*\{", "Graphviz"),
-    (rb"(?m)^graph\s*\[", "GML"),
-    (rb"(?im)^\*vertices +\d+", "Pajek"),
-    (rb"\Aversion https://git-lfs", "a Git LFS pointer"),
-    (rb'(?m)^[ \t]*\[?\{\s*"[^"\n]*"[ \t]*:', "JSON below other text"),
 )
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
 
@@ -48,18 +41,43 @@ class Head:
     declared_edges: int = 0
     marks_are_ids: bool = False
 
+    @property
+    def label(self) -> str:
+        """The format, for people."""
+        if self.kind != "table":
+            return {"dimacs": "DIMACS", "matrix": "Matrix Market", "konect": "KONECT"}[self.kind]
+        mark = self.dialect.delimiter
+        name = {",": "CSV", "\t": "TSV", BLANKS: "an edge list"}.get(mark, f"columns parted by {mark!r}")
+        return f"{name} ({'a' if self.header.names else 'no'} header)"
+
 
 def only_comments(data: bytes) -> bool:
     """Whether `data` may be no more than the comments above a graph."""
     return re.fullmatch(_SKIPPED, data) is not None
 
 
+def drop_comments(data: bytes, options: FileOptions) -> tuple[bytes, int]:
+    """Only comments so far: keep those that may name the format or the columns. Returns the lines dropped too.
+
+    Lines such as `#a,#b` and `c d` may be edges. Where all are like that, none is dropped.
+    """
+    first, last = data.find(b"\n") + 1, data.find(b"\n", max(0, len(data) - _KEPT_COMMENT_BYTES)) + 1
+    tag = rb"[#%]\w[^\n]*" if options.format in ("csv", "tsv") else rb"#\w\S*[ \t,;|]+#\w[^\n]*"
+    pair = rb"(?!)" if options.format == "dimacs" else rb"[cC][ \t]+\S+(?:[ \t]+[-+.\d]+)*"
+    if last <= first or re.fullmatch(rb"(?:[ \t]*(?:%s|%s)\n)++" % (tag, pair), data[first:last]):
+        return data, 0
+    return data[:first] + data[last:], data.count(b"\n", first, last)
+
+
 def read_head(data: bytes, mapping: Mapping, options: FileOptions) -> Head:
     """What the whole lines in `data` tell about their file. Raises `BadFile` where they are ambiguous."""
+    if options.exact:
+        dialect = Dialect(options.separator or ",", exact=True)
+        rows = list(itertools.islice(dialect.rows(data), SAMPLE_ROWS))
+        header = Header(rows[0].cells, rows[0].line, rows[0].end) if rows else Header()
+        return Head(dialect, header.end, rows[1:], header, marks_are_ids=True)
     if head := _dimacs(data, options):
         return head
-    if options.format in (None, "auto"):
-        _refuse_other_formats(data)
     lines = list(itertools.islice(re.finditer(rb"(?m)^(?![ \t]*(?:[#%][ \t#%]|$)).+", data), 100))
     hint = re.match(rb'"?sep=([\t -~])"?\n', data)
     delimiter = options.separator or (hint and hint[1].decode()) or _delimiter([m[0].decode() for m in lines])
@@ -77,16 +95,6 @@ def read_head(data: bytes, mapping: Mapping, options: FileOptions) -> Head:
         head.header, head.rows = find_header(rows, comments, dialect, mapping, options.header)
         head.start = max(head.start, head.header.end, *(row.end for row in head.header.titles))
     return head
-
-
-def _refuse_other_formats(data: bytes) -> None:
-    for pattern, name in _OTHER_FORMATS:
-        if found := re.search(pattern, data[:4096]):
-            raise BadFile(
-                data.count(b"\n", 0, found.end()) + 1,
-                f"{shown(found[0].strip())} looks like {name}; save the edges as CSV or JSON, "
-                "or pass --format edges if this is a plain list",
-            )
 
 
 def _dimacs(data: bytes, options: FileOptions) -> Head | None:

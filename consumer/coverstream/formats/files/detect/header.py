@@ -40,8 +40,12 @@ def find_header(
     """The header, which may have no names, and the rows below it."""
     flags = (mapping.u, mapping.v, mapping.graph, mapping.time, None if mapping.op == NO_OP else mapping.op)
     asked = {
-        names.plain(flag) for flag in (*flags, *Conditions(mapping).fields) if flag and not flag.isdecimal()
+        names.plain(flag)
+        for flag in (*flags, *Conditions(mapping).fields, *mapping.row)
+        if flag and not flag.isdecimal()
     }
+    if wanted is not False and (header := _over_row_numbers(rows)):
+        return header, rows[1:]
     if wanted is not False and (at := _named_row(rows, asked, wanted)) is not None:
         return Header(rows[at].cells, rows[at].line, rows[at].end, rows[:at]), rows[at + 1 :]
     top = next((i for i, row in enumerate(rows[:_MAX_TITLE_ROWS]) if not _is_caption(row)), 0)
@@ -59,6 +63,26 @@ def find_header(
     return Header(titles=titles + rows[:count]), rows[count:]
 
 
+def _over_row_numbers(rows: list[Row]) -> Header | None:
+    """R and pandas number the rows, in a first column that has no name."""
+    if len(rows) < 2 or len(rows[1].cells) < 3:
+        return None
+    first, numbers = rows[0], [row.cell(0) for row in rows[1:]]
+    is_unnamed = len(first.cells) == len(rows[1].cells) - 1 and {len(row.cells) for row in rows[1:5]} == {
+        len(rows[1].cells)
+    }
+    cells = ["", *first.cells] if is_unnamed else first.cells
+    counts = [str(i) for i in range(max(len(rows), len(cells)))]
+    by_pandas = cells[1:] == counts[: len(cells) - 1] and (not is_unnamed or first.text.startswith(" "))
+    if cells[0] or len(cells) != len(rows[1].cells) or (any(map(names.is_number, cells)) and not by_pandas):
+        return None
+    in_order = numbers[:4] in (counts[: len(numbers)][:4], counts[1 : len(numbers) + 1][:4])
+    looks_named = names.endpoint_pairs(cells) or by_pandas or first.text.startswith((" ", '"', ","))
+    if looks_named and (in_order or (names.endpoint_pairs(cells) and len(set(numbers)) == len(numbers))):
+        return Header(cells, first.line, first.end)
+    return None
+
+
 def _is_caption(row: Row) -> bool:
     """A lone cell is a title or a count of vertices, unless it is an edge that lacks an end or a quote."""
     filled = [cell for cell in row.cells if cell]
@@ -68,7 +92,8 @@ def _is_caption(row: Row) -> bool:
 
 
 def _shape(value: str) -> str:
-    return re.sub(r"\d+", "0", value)
+    """What `web-7` and `web-12` have in common, or `service-a` and `service-b`."""
+    return re.sub(r"\d+|(?<=\w\w-)[a-z]$", "0", value)
 
 
 def _recurs(row: Row, below: Sequence[Row], columns: Sequence[int] | None = None) -> bool:
@@ -96,7 +121,11 @@ def _named_row(rows: list[Row], asked: set[str], wanted: bool | None) -> int | N
         if not pairs or (len(row.cells) != width and _is_sentence(row, pairs[0], below, width)):
             continue
         alike = [other for other in rows[:at] if len(other.cells) == len(row.cells) and all(other.cells)]
-        if len(alike) > 2 or any(_recurs(other, rows) for other in alike):
+        if (
+            len(alike) > 2
+            or (wanted and alike and not all(map(names.is_number, rows[-1].cells[:2])))
+            or any(_recurs(other, rows) for other in alike)
+        ):
             return None
         if wanted or _is_header(row, pairs[0], below, bool(alike)):
             return at

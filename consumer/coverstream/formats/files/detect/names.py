@@ -13,7 +13,7 @@ TARGETS = _words(
     "target dst dest destination tgt trg to receiver recipient callee child followee tail object right"
 )
 _LETTER_PAIRS = (("u", "v"), ("i", "j"), ("a", "b"), ("x", "y"), ("s", "t"))
-_OTHER_PAIRS = (("startid", "endid"), ("startnode", "endnode"))
+_OTHER_PAIRS = (("startid", "endid"), ("startnode", "endnode"), ("idorigh", "idresph"))
 
 GRAPHS = ("graph",)
 TIMES = _words("time timestamp ts unixts unixtime epoch eventtime datetime createdat date seconds t")

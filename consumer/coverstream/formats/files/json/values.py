@@ -8,7 +8,8 @@ import numpy as np
 
 from coverstream.formats.files.detect.names import endpoint_pairs
 from coverstream.formats.files.problems import BadFile, shown
-from coverstream.formats.files.source import MAX_RECORD_BYTES, Source, count_lines
+from coverstream.formats.files.source import MAX_RECORD_BYTES, Source
+from coverstream.formats.files.text import count_lines
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled_nogil, hot
 
@@ -87,13 +88,17 @@ def _cut(data: Bytes, at: int, state: int, after_list: int, spans: Words) -> tup
 
 
 class Values(NamedTuple):
-    texts: list[bytes]
+    """Values that lie in one block of the text."""
+
     data: bytes
-    starts: list[int]
+    spans: Words
     first_line: int
 
+    def text(self, index: int) -> bytes:
+        return self.data[self.spans[index, 0] : self.spans[index, 1]]
+
     def line(self, index: int) -> int:
-        return self.first_line + count_lines(self.data, self.starts[index])
+        return self.first_line + count_lines(self.data, self.spans[index, 0])
 
 
 class Cursor:
@@ -176,21 +181,27 @@ class Cursor:
             "record; write one object for each edge"
         )
         self._take(b"{")
-        found = False
+        found, has_list, depth = False, False, 1
         while True:
             key = self._value().strip(b'"').decode().lower()
             self._take(b":")
+            if key == "elements" and self._peek() == b"{":  # Cytoscape's JSON has its lists in there.
+                self._at, depth = self._at + 1, depth + 1
+                continue
             if self._peek() == b"[":
-                if key in EDGE_LISTS and found:
-                    raise self._error(f"{shown(key)} may be a second list of edges; keep only one")
                 self._at += 1
-                found |= key in EDGE_LISTS
-                yield from (values for values in self._run(_OPENED, _CLOSED) if key in EDGE_LISTS)
+                is_edges, has_list = key in EDGE_LISTS and self._peek() != b"]", has_list or key in EDGE_LISTS
+                if is_edges and found:
+                    raise self._error(f"{shown(key)} may be a second list of edges; keep only one")
+                found |= is_edges
+                yield from (values for values in self._run(_OPENED, _CLOSED) if is_edges)
             elif self._value()[:1] == b'"' and key == "graph":
                 raise self._error("a graph's name beside a list of edges is not read; put it in each edge")
-            if self._take(b",}") == b"}":
+            while depth and self._take(b",}") == b"}":
+                depth -= 1
+            if not depth:
                 break
-        if not found:
+        if not has_list:
             raise start
         if self._peek():
             raise self._error("more follows the object that lists the edges; write one object for each edge")
@@ -201,8 +212,7 @@ class Cursor:
             data = self._data
             count, self._at, state = _cut(np.frombuffer(data, np.uint8), self._at, state, after_list, spans)
             if count:
-                starts, ends = spans[:count].T.tolist()
-                yield Values([data[a:b] for a, b in zip(starts, ends, strict=True)], data, starts, self._line)
+                yield Values(data, spans[:count].copy(), self._line)
             if state == _BROKEN:
                 raise self._error("the JSON is broken; check its commas and brackets")
             if count < len(spans) and state != _CLOSED and not self._more():

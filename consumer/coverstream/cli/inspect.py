@@ -1,0 +1,156 @@
+"""`coverstream inspect`: how the newest records of the input, or the start of a file, would be read."""
+
+import argparse
+import contextlib
+import dataclasses
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from coverstream.cli.printing import print_text, when
+from coverstream.config.settings import Settings
+from coverstream.errors import BrokerError, InputError
+from coverstream.formats import diagnosis
+from coverstream.formats.files import FileOptions, Report, read_file
+from coverstream.formats.files.detect.names import endpoint_pairs
+from coverstream.model.events import SUCCEEDED, TRUNCATED, Events
+from coverstream.support import logs
+
+_RECORDS, _FILE_EVENTS, _SHOWN_EVENTS, _SHOWN_REFUSALS = 1000, 100_000, 5, 5
+_OPS = {1: "insert", -1: "delete", SUCCEEDED: "baseline", TRUNCATED: "truncate"}
+
+
+@dataclasses.dataclass
+class Findings:
+    """What `--json` prints. docs/events.md describes it."""
+
+    source: str
+    format: str = ""
+    fields: list[str] = dataclasses.field(default_factory=list)
+    roles: dict[str, str] = dataclasses.field(default_factory=dict)
+    records: int | None = None
+    event_count: int = 0
+    events: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    skipped: dict[str, int] = dataclasses.field(default_factory=dict)
+    refused: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    absent_fields: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    ok: bool = True
+
+    def add_events(self, events: Events) -> None:
+        self.event_count += int((events.deltas != 0).sum())
+        for graph, u, v, delta, time in events[:1000] if len(self.events) < _SHOWN_EVENTS else ():
+            if delta and len(self.events) < _SHOWN_EVENTS:
+                is_removal = events.rows is not None and delta < 0
+                ids = dict.fromkeys(("graph", "u", "v")) if is_removal else {"graph": graph, "u": u, "v": v}
+                self.events.append({"op": _OPS[delta], **ids, "time": None if math.isnan(time) else time})
+
+
+def run(args: argparse.Namespace, settings: Settings) -> None:
+    found = _of_topic(settings) if args.file is None else _of_file(args, settings)
+    found.ok = not (found.refused or found.absent_fields)
+    print_text(
+        json.dumps(dataclasses.asdict(found)) if args.json else "\n".join(map(logs.printable, _lines(found)))
+    )
+    if not found.ok:
+        raise InputError("some of the input would not be read as asked")
+
+
+def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
+    report = Report(args.file)
+    found, options = (
+        Findings(report.name),
+        FileOptions(args.format, args.encoding, args.delimiter, args.header),
+    )
+    batches = read_file(args.file, settings.mapping, options, report=report)
+    with logs.silenced("coverstream.formats"), contextlib.closing(batches):  # type: ignore[type-var]
+        try:
+            for events in batches:
+                found.add_events(events)
+                if found.event_count >= _FILE_EVENTS:
+                    break
+        except InputError as error:
+            found.refused.append({"reason": "bad_file", "count": 1, "detail": str(error)})
+    found.format, found.fields, found.roles = report.format, report.fields, report.roles
+    found.skipped, found.warnings = dict(+report.skipped), list(report.doubts.values())
+    found.absent_fields = report.absent_fields
+    return found
+
+
+def _of_topic(settings: Settings) -> Findings:
+    from coverstream.service.client.newest import newest_records
+    from coverstream.service.ingest.decoding import Decoder, schemas_of
+
+    decoder = Decoder(settings, schemas_of(settings), truncates=settings.updates == "table")
+    messages = newest_records(settings, _RECORDS)
+    found = Findings(f"the topic {settings.input_topic}", "no records", records=len(messages))
+    if not messages:
+        found.warnings.append("the topic is empty, so nothing could be checked")
+        return found
+    parsed, outage = decoder.decode_patiently(messages)
+    if outage:
+        raise BrokerError(outage)
+    paths, fields = decoder.parser.paths, diagnosis.Fields()
+    doubts = diagnosis.Doubts(paths, decoder.parser.mapping)
+    doubts.note_seen(parsed.seen)
+    for message in messages:
+        value, key = decoder.as_json(message)
+        doubts.note_example(value, key)
+        fields |= diagnosis.fields_of(value) | diagnosis.fields_of(key, "$key")
+    found.format = decoder.format_of(next((message for message in messages if message.value()), messages[0]))
+    found.fields, found.roles = list(fields)[:200], _roles(settings, paths.roles, doubts.seen_fields)
+    found.add_events(parsed.events)
+    found.skipped = dict(
+        +Counter(
+            {"by WHERE": parsed.skipped, "as tombstones": parsed.tombstones * (settings.updates != "table")}
+        )
+    )
+    for reason, count in Counter(refusal.reason for refusal in parsed.refused).most_common():
+        first = next(refusal for refusal in parsed.refused if refusal.reason == reason)
+        place = {"partition": messages[first.index].partition(), "offset": messages[first.index].offset()}
+        found.refused.append({"reason": reason, "count": count, "detail": first.detail, **place})
+    for kind, field, text in doubts.found() if parsed.seen or fields else ():
+        found.warnings.append(text)
+        found.absent_fields += [field] * (kind == "absent_field")
+    if not found.event_count and parsed.refused and (pairs := endpoint_pairs(found.fields)):
+        u, v = (found.fields[i] for i in pairs[0])
+        found.warnings.append(f"these look like the ends of an edge: --u {u!r} --v {v!r}")
+    if "updates" not in settings.model_fields_set and (settings.debezium or parsed.tombstones):
+        found.warnings.append("this looks like a table whose rows change; pass --updates table")
+    return found
+
+
+def _roles(settings: Settings, paths: dict[str, str], seen: set[str]) -> dict[str, str]:
+    roles = {role: path for role, path in paths.items() if path and (role in "uv" or path in seen)}
+    if settings.graph_from_key:
+        roles["graph"] = "$key"
+    if settings.debezium:
+        roles["op"] = "op"
+    if settings.updates == "table":
+        roles["row"] = ",".join(settings.row_field) or "$key"
+    return roles
+
+
+def _lines(found: Findings) -> Iterator[str]:
+    yield f"Source:   {found.source}" + (
+        "" if found.records is None else f", its newest {found.records:,} records"
+    )
+    yield f"Format:   {found.format or 'unknown'}"
+    if found.fields:
+        yield f"Fields:   {', '.join(name[:80] for name in found.fields)}"
+    if found.roles:
+        yield f"Parts:    {', '.join(f'{role} = {name}' for role, name in found.roles.items())}"
+    yield f"Events:   {found.event_count:,}" + (", starting with" if found.events else "")
+    for event in found.events:
+        edge = "a row" if event["u"] is None else f"{event['u']!r} to {event['v']!r} in {event['graph']!r}"
+        yield f"            {event['op']} {edge}" + (
+            "" if event["time"] is None else f" at {when(event['time'])}"
+        )
+    for reason, count in found.skipped.items():
+        yield f"Skipped:  {count:,} {reason}"
+    for refusal in found.refused[:_SHOWN_REFUSALS]:
+        yield f"Refused:  {refusal['count']:,} as {refusal['reason']}: {refusal['detail']}"
+    for warning in found.warnings:
+        yield f"Warning:  {warning}"

@@ -1,0 +1,118 @@
+"""How a file was read, and each doubt about that. Nothing is left out of a file without a word here."""
+
+import logging
+from collections import Counter
+
+import numpy as np
+
+from coverstream.formats.files.problems import shown
+from coverstream.model.events import Events
+from coverstream.model.ids import TEXT_MARK
+from coverstream.native.arrays import Ints, Words
+from coverstream.native.jit import compiled
+
+BY_WHERE = "by WHERE"
+_NO_VALUE = [
+    "-",
+    "--",
+    "...",
+    "?",
+    "\\N",
+    *(
+        case(word)
+        for word in ("null", "none", "nil", "nan", "n/a")
+        for case in (str.lower, str.upper, str.title)
+    ),
+    "NaN",
+    "NA",
+    "<NA>",
+    "<nil>",
+    "(null)",
+    "(empty)",
+    "#N/A",
+]
+_NO_VALUE_WORDS = np.array([int.from_bytes(text.encode(), "little") | TEXT_MARK for text in _NO_VALUE])
+
+log = logging.getLogger(__package__)
+
+
+class Report:
+    def __init__(self, path: str) -> None:
+        self.name = "standard input" if path == "-" else path if path.isprintable() else repr(path)
+        self.format = ""
+        self.fields: list[str] = []
+        """The names of the columns, if they have any."""
+        self.roles: dict[str, str] = {}
+        """The field or column that plays each part."""
+        self.events = 0
+        self.skipped: Counter[str] = Counter()
+        """Rows, by the reason."""
+        self.doubts: dict[str, str] = {}
+        """One for each piece of advice."""
+        self.absent_fields: list[str] = []
+        """Those that were named, and are in no row."""
+        self.unit = "line"
+        self.dropped_lines = 0
+        """Leading comments that the reader never saw, and so does not count."""
+        self._seeks_no_value = True
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.unit} {line + self.dropped_lines}" if line else self.name
+
+    def warn(self, line: int, doubt: str) -> None:
+        if (advice := doubt.rpartition("; ")[2]) not in self.doubts:
+            self.doubts[advice] = f"{self.place(line)}: {doubt}"
+            log.warning("%s", self.doubts[advice])
+
+    def note_columns(self, names: list[str], columns: dict[str, int]) -> None:
+        self.fields = names
+        self.roles = {
+            role: names[i] if i < len(names) and names[i] else str(i + 1) for role, i in columns.items()
+        }
+
+    def note_events(self, events: Events) -> None:
+        self.events += len(events)
+        if (
+            self._seeks_no_value
+            and (found := _first_among(events.words, events.starts, _NO_VALUE_WORDS)) >= 0
+        ):
+            self._seeks_no_value, text = False, _NO_VALUE[found]
+            self.warn(
+                0,
+                f"took {shown(text)} for an id, though it usually means no value; skip such rows with "
+                f"--where",
+            )
+
+    def announce(self) -> None:
+        roles = [f"{role} = {name if name.isdecimal() else shown(name)}" for role, name in self.roles.items()]
+        parts = ", ".join([*roles, *["no op"] * ("op" not in self.roles)])
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.skipped.items() if count)
+        skipped = f"{self.skipped.total():,} skipped" + (f" ({reasons})" if reasons else "")
+        log.info(
+            "%s: read as %s, with %s; %s rows read, %s",
+            self.name,
+            self.format,
+            parts,
+            f"{self.events:,}",
+            skipped,
+        )
+
+
+@compiled
+def _first_among(words: Words, starts: Ints, wanted: Words) -> int:
+    """Which of these ids of one word is the end of an edge, or -1. A filter of 64 bits spares most searches."""
+    first_bytes = 0
+    for word in wanted:
+        first_bytes |= 1 << ((word + (word >> 8)) & 63)
+    for i in range(len(starts) - 1):
+        word = words[starts[i]]
+        if (
+            word < 0
+            and starts[i + 1] - starts[i] == 1
+            and first_bytes >> ((word + (word >> 8)) & 63) & 1
+            and i % 3
+        ):
+            for j in range(len(wanted)):
+                if wanted[j] == word:
+                    return j
+    return -1
