@@ -15,7 +15,7 @@ class Registry:
     """Use it in a `with` block. `user_info`, as in "name:password", turns basic authentication on."""
 
     def __init__(self, user_info=None):
-        self.requests = 0
+        self.requests, self.queries = 0, []
         self._authorization = user_info and "Basic " + base64.b64encode(user_info.encode()).decode()
         self._schemas = []
         self._subjects = {}
@@ -73,6 +73,8 @@ class Registry:
             return _error(self._fault, self._fault)
         if self._authorization and authorization != self._authorization:
             return _error(401, 401)
+        if match := re.fullmatch(r"/schemas/guids/([-\w]+)", path):  # Here a GUID is the id, in 16 bytes.
+            path = f"/schemas/ids/{int(match[1].replace('-', ''), 16)}"
         if match := re.fullmatch(r"/schemas/ids/(\d+)", path):
             known = 0 < int(match[1]) <= len(self._schemas)
             return (200, self._schemas[int(match[1]) - 1]) if known else _error(404, 40403)
@@ -102,6 +104,7 @@ def _error(status, code):
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.registry.queries.append(urlsplit(self.path).query)
         reply = self.server.registry.answer(urlsplit(self.path).path, self.headers["Authorization"], body)
         if reply:
             text = json.dumps(reply[1]).encode()

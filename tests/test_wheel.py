@@ -1,6 +1,7 @@
 """The built wheel, installed away from the checkout, and the demo that it runs."""
 
 import os
+import re
 import sys
 
 import pytest
@@ -37,8 +38,12 @@ def test_the_installed_demo_ends_by_itself_with_the_right_covers(site, tmp_path)
 
     output = succeed(sys.executable, site / "bin/coverstream", "demo", **away)
     assert "Watch it live at http://127.0.0.1:" in output
-    rows = output.partition("minimum cover\n")[2].partition("\n\n")[0].splitlines()
-    flaky, failing = {"dns-1", "mq-2", "vpn-4"}, ["db-2", "cache-7", "auth-1", "lb-3"]
-    down = [failing[:n] for n in (0, 1, 1, 2, 2, 3, 3, 4, 4)] + [failing[n:] for n in (1, 2, 3, 4)]
-    covers = [set(row.partition("B   ")[2].split()) for row in rows]
-    assert covers == [flaky | set(hosts) for hosts in down] + [{"(empty)"}]
+    rows = output.partition("who explains the most\n")[2].partition("\n\n")[0].splitlines()
+    covers = [row.partition("B   ")[2][:15].strip() for row in rows]
+    assert covers == [f"{n} hosts" for n in (3, 4, 4, 5, 5)] + ["none within 12"] * 7 + [
+        "5 hosts",
+        "4 hosts",
+        "3 hosts",
+        "0 hosts",
+    ]
+    assert set(re.findall(r"(\S+) 2\d%", rows[9])) == {"db-2", "cache-7", "auth-1", "lb-3"}

@@ -2,8 +2,10 @@ import datetime
 import math
 import random
 
+import numpy as np
 import pytest
 
+from coverstream import InputError, Sketch
 from coverstream.formats.times.reading import parse_time
 
 
@@ -29,6 +31,12 @@ from coverstream.formats.times.reading import parse_time
         ("1970-01-01t00:00:01,5z", 1.5),
         ("1970-01-01T01:00:00+01", 0),
         ("1970-01-01 00:00:00 -0130", 5400),
+        ("1970-1-2", 86400),
+        ("1970/01/01 00:01:01.5 UTC", 61.5),
+        ("1970.01.02", 86400),
+        ("19700101T000100Z", 60),
+        ("19700101000100.250", 60.25),
+        ("20260131.0", 20260131),
         ("1972-06-30T23:59:60Z", 78796800),
     ],
 )
@@ -52,11 +60,14 @@ def test_each_usual_form_gives_its_seconds(text, seconds):
             "nan",
             "inf",
             "0x10",
+            "20260131",
+            "202601311200",
+            "01/02/2026",
             "1e20",
             "9" * 400,
             "\ud800",
         ),
-        *("2030-1-31", "2030-13-01", "2030-02-29", "1900-02-29", "2030-04-31", "0000-01-01", "2030-01-31T"),
+        *("2030-13-01", "2030-02-29", "1900-02-29", "2030-04-31", "0000-01-01", "2030-01-31T"),
         *("2030-01-31T24:00", "2030-01-31T12:60", "2030-01-31T12:00:0", "2030-01-31T12:00:00."),
         *("2030-01-31T12:00+1", "2030-01-31T12:00+24:00", "2030-01-31T12:00Zx", "2030-01-31T12:00 CET"),
     ],
@@ -83,3 +94,40 @@ def test_rounding_never_crosses_a_whole_second(unit):
         assert parse_time(str(second * unit)) == second
         assert math.floor(parse_time(str(second * unit - 1))) == second - 1
     assert parse_time("2030-01-31T23:59:59.999999999999Z") < parse_time("2030-02-01")
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "%d/%b/%Y:%H:%M:%S %z",
+        "%a, %d %B %Y %I:%M %p",
+        "%Y%m%d%H%M%S.%f",
+        "%A %j %Y 100%%",
+        "%y%m%d",
+        "%m/%d/%Y %H:%M",
+    ],
+)
+def test_a_pattern_reads_what_strptime_reads_and_nothing_else(pattern):
+    rng = random.Random(1)
+    for _ in range(1000):
+        zone = datetime.timezone(datetime.timedelta(minutes=rng.randrange(-700, 700)))
+        text = datetime.datetime.fromtimestamp(rng.uniform(0, 3e9), zone).strftime(pattern)
+        moment = datetime.datetime.strptime(text, pattern)
+        seconds = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+        assert parse_time(text, pattern) == pytest.approx(seconds, abs=1e-5, rel=0)
+        for bad in (text + "x", "?" + text[1:], text[:3]):
+            with pytest.raises(ValueError, match="not a time"):
+                parse_time(bad, pattern)
+
+
+@pytest.mark.parametrize("time", ["9999-12-31", datetime.datetime(9999, 12, 31), np.datetime64("9999-12-31")])
+def test_a_date_far_ahead_is_not_taken_for_milliseconds_in_the_library(time):
+    for arguments in ((1, 2, time), ([1], [2], [time]), ([1], [2], np.array([time]))):
+        with pytest.raises(InputError, match="in the future"):
+            Sketch(window=60).insert(*arguments[:2], time=arguments[2])
+
+
+def test_digits_that_look_like_a_date_warn_in_the_library():
+    for arguments in ((1, 2, 20260131), ([1], [2], [20260131])):
+        with pytest.warns(UserWarning, match="1970s"):
+            Sketch(window=60).insert(*arguments[:2], time=arguments[2])

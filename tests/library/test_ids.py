@@ -168,7 +168,7 @@ def test_empty_columns_add_nothing():
 
 @pytest.mark.parametrize("dtype", ["i4", "U6"])
 def test_a_long_array_is_never_copied_whole(dtype):
-    sketch, leaves = Sketch(k=2), np.arange(1, 1_000_000).astype(dtype)
+    sketch, leaves = Sketch(k=2, ranking=0), np.arange(1, 1_000_000).astype(dtype)
     hubs = np.zeros(len(leaves), int).astype(dtype)
     sketch.insert(hubs[:5000], leaves[:5000])
     tracemalloc.start()

@@ -35,12 +35,13 @@ def test_the_ranking_names_the_hubs_under_noise_and_follows_deletes_and_a_kill(p
 
 def test_a_sample_that_was_held_back_at_a_kill_is_sent_with_no_further_event(pipelines):
     pipeline = pipelines(partitions=1, refresh_interval=600, kafka={"session.timeout.ms": 3000})
-    pipeline.insert(HUBS[:1000])
+    one_record = [{"u": u, "v": v} for u, v in HUBS[:1000]]
+    write_topic(pipeline.settings.bootstrap_servers, pipeline.settings.input_topic, [one_record])
     process = pipeline.start(snapshot_interval=0.01)
     pipeline.wait()
     pipeline.insert(NOISE[:1])
     trailing = eventually(lambda: [result for result in pipeline.results() if result.edges == 1001])[0]
-    assert (trailing.ranking.offsets, trailing.ranking.edges.total) == ({"0": 1000}, 1000)
+    assert (trailing.ranking.offsets, trailing.ranking.edges.total) == ({"0": 1}, 1000)
     process.popen.kill()
     pipeline.start(refresh_interval=0.1)
     assert pipeline.wait().ranking.edges.total == 1001

@@ -54,7 +54,8 @@ def _layout_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--format",
         metavar="FORMAT",
-        help="csv, tsv, edges, bipartite, dimacs, json, jsonl, adjacency, metis, zeek, sif, parquet, xlsx, graphml, gml or pajek.",
+        help="csv, tsv, edges, bipartite, dimacs, json, jsonl, adjacency, metis, zeek, sif, parquet, xlsx, "
+        "graphml, gml or pajek.",
     )
     add("--encoding", metavar="NAME", help="The text encoding, such as utf-8 or cp1251.")
     add("--delimiter", metavar="CHAR", help="What parts the columns: one character, `tab` or `space`.")

@@ -52,10 +52,8 @@ class SampledEngine(Engine):
             self._sampler.update_baseline(events)
 
     def merge(self, other: Engine) -> None:
-        ours, theirs = (
-            self._sample_table(),
-            other._sample_table() if isinstance(other, SampledEngine) else None,
-        )
+        ours = self._sample_table()
+        theirs = other._sampler_or_tables() if isinstance(other, SampledEngine) else None
         if ours and theirs:
             ours.merge(theirs)
         else:
@@ -103,7 +101,11 @@ class SampledEngine(Engine):
         return GraphSampler(takes_deletes=self.spec.engine != "psa", keep_strays=self.spec.keep_strays)
 
     def _sample_table(self) -> GraphSampler | None:
-        """The sampler, which is made now if there is none and the graph is in a table."""
+        self._sampler = self._sampler_or_tables()
+        return self._sampler
+
+    def _sampler_or_tables(self) -> GraphSampler | None:
+        """The sampler, or a new one if there is none and the graph is in a table."""
         if not self._sampler and isinstance(self.form, Table):
-            self._sampler = self._new_sampler().start_from(self.form.edges())
+            return self._new_sampler().start_from(self.form.edges())
         return self._sampler

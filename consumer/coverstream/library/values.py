@@ -157,8 +157,11 @@ def _seconds(value: Any) -> float:
         return float(_since_1970(value))
     with contextlib.suppress(ValueError, OverflowError):
         if isinstance(value, int | float | np.number) and not isinstance(value, bool | np.timedelta64):
-            is_plain = abs(value) < _MILLISECONDS_FROM and not 19e6 < value < 22e6
-            return float(value) if is_plain else float(_unix_seconds(np.array([float(value)]))[0])
+            number = float(value)
+            is_plain = (
+                abs(number) < _MILLISECONDS_FROM and not 19e6 < number < 22e6
+            )  # Those may spell a date.
+            return number if is_plain else float(_unix_seconds(np.array([number]))[0])
         if isinstance(value, datetime):
             return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
         if isinstance(value, str):

@@ -76,28 +76,28 @@ def missing_tools() -> list[str]:
     return [tool for tool in needed if shutil.which(tool) is None]
 
 
-def _jar_folder() -> Path:
+def _jar_folder(pom: Path = _HERE / "pom.xml", name: str = "kafka") -> Path:
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    digest = hashlib.sha256((_HERE / "pom.xml").read_bytes()).hexdigest()
-    return cache / "coverstream" / f"kafka-{digest[:12]}"
+    digest = hashlib.sha256(pom.read_bytes()).hexdigest()
+    return cache / "coverstream" / f"{name}-{digest[:12]}"
 
 
-def fetch_jars() -> Path:
+def fetch_jars(pom: Path = _HERE / "pom.xml", name: str = "kafka") -> Path:
     """The folder of Kafka's jars, which is complete or absent. Concurrent callers share one download."""
-    folder = _jar_folder()
+    folder = _jar_folder(pom, name)
     if folder.is_dir():
         return folder
     import fcntl  # Not at the top: the module must import on Windows, where Docker provides the broker.
 
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with open(folder.parent / "kafka.lock", "w") as lock:
+    with open(folder.parent / f"{name}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not folder.is_dir():
-            print(f"Fetching Apache Kafka with Maven, once, into {folder}", file=sys.stderr)
+            print(f"Fetching {name} with Maven, once, into {folder}", file=sys.stderr)
             with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-                shutil.copy(_HERE / "pom.xml", scratch)
+                shutil.copy(pom, Path(scratch, "pom.xml"))
                 goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", "-DoutputDirectory=jars"]
-                _run(["mvn", "-B", "-q", *goal], scratch, "Maven could not fetch Apache Kafka")
+                _run(["mvn", "-B", "-q", *goal], scratch, f"Maven could not fetch {name}")
                 Path(scratch, "jars").rename(folder)
     return folder
 

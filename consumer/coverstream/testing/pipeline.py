@@ -194,14 +194,19 @@ class Pipeline:
         """A graph's latest result, once it and its ranking reflect all sent here, and `until` holds."""
         deadline, grace = time.monotonic() + timeout, 20
         while True:
+            # Events that change nothing lead to no new result, so its offsets may never reach them.
+            is_idle = (
+                self.settings.updates != "count" or self.settings.where is not None
+            ) and self._is_idle()
             latest = next((result for result in reversed(self.results()) if result.graph == graph), None)
             sent = self._sent.get(graph, {}).items()
-            if (
-                latest
-                and all((latest.ranking or latest).offsets.get(p, 0) >= end for p, end in sent)
-                and (not until or until(latest))
-            ):
-                return latest
+            if latest:
+                ranked = (latest.ranking or latest).offsets
+                is_whole = all(ranked.get(p, 0) >= end for p, end in sent) or (
+                    is_idle and ranked == latest.offsets
+                )
+                if is_whole and (not until or until(latest)):
+                    return latest
             grace -= bool(self.processes) and all(
                 process.popen.poll() is not None for process in self.processes
             )
@@ -216,6 +221,21 @@ class Pipeline:
         self._sender.flush()
         grown = {str(p): end for p, end in self._ends().items() if end > before.get(p, 0)}
         self._sent.setdefault(graph, {}).update(grown)
+
+    def _is_idle(self) -> bool:
+        """Whether both stages have committed all that there is to read."""
+        from confluent_kafka import ConsumerGroupTopicPartitions
+
+        cluster, s = self._cluster, self.settings
+        for group, name in ((s.group_id, s.input_topic), (s.solve_group_id, s.kernels_topic)):
+            asked = cluster.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)])[group]
+            if asked.exception() or not (topic := cluster.describe(name)):
+                return False
+            done = {where.partition: where.offset for where in asked.result().topic_partitions}
+            ends = cluster.ends(name, range(topic.partitions), open_too=True)
+            if any(done.get(partition, 0) < end for partition, end in ends.items()):
+                return False
+        return True
 
     def _ends(self) -> dict[int, int]:
         cluster, name = self._cluster, self.settings.input_topic

@@ -129,7 +129,7 @@ def _set() -> None:
     live = EdgeSet(0)
     live.redo(live.segment(0))
     list(live.apply(Events.of([("default", "a", "b", 1, 0)] * 20)))
-    live.changes_among(from_ends(*np.zeros((2, 1, 1), np.int64), np.ones(1, np.int64)))
+    live.changes_among(np.ones((1, 4), np.int64))
 
 
 def _table() -> None:

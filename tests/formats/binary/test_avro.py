@@ -14,12 +14,14 @@ import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient, topic_subject_name_strategy
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
-from coverstream.formats.avro import decoder as avro
-from coverstream.formats.avro.decoder import AvroDecoder, BadAvro, RegistryUnavailable
 
 from coverstream.errors import InputError
+from coverstream.formats.binary import registry as looking_up
+from coverstream.formats.binary.registry import RegistryUnavailable
+from coverstream.formats.binary.transcoder import BadRecord
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
+from tests.formats.binary.reading import assert_quick_agrees, reader_for
 from tests.registry import Registry, header
 
 SCHEMAS = Path(__file__).parents[3] / "schemas"
@@ -37,9 +39,7 @@ def registry():
 
 @pytest.fixture
 def decoder(registry):
-    decoder = AvroDecoder({"url": registry.url})
-    yield decoder
-    decoder.close()
+    return reader_for({"url": registry.url})
 
 
 def record(name="Row", /, **fields):
@@ -140,7 +140,7 @@ def test_mutated_records_are_refused_or_read_as_fastavro_reads_them(registry, de
         body[at : at + rng.randrange(2)] = bytes([rng.randrange(rng.choice([8, 256]))] * rng.randrange(2))
         try:
             text = decoder.to_json(value[:5] + body)
-        except BadAvro:
+        except BadRecord:
             continue
         assert json.loads(text) == fastavro.schemaless_reader(io.BytesIO(body), schema)
         read += 1
@@ -172,7 +172,7 @@ HUGE = b"\xfe" + b"\xff" * 8 + b"\x01"
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_unreadable_data_is_bad_with_its_cause(registry, decoder, schema, body, cause):
-    with pytest.raises(BadAvro, match=cause):
+    with pytest.raises(BadRecord, match=cause):
         decoder.to_json(header(registry.register(schema)) + body)
 
 
@@ -183,20 +183,103 @@ def test_blocks_that_state_their_size_are_read(registry, decoder):
 
 @pytest.mark.parametrize("value", [b"", b"\0\0", b'{"u":1,"v":2}', header(2**31)])
 def test_a_bad_header_is_bad_without_asking_the_registry(registry, decoder, value):
-    with pytest.raises(BadAvro, match="magic byte"):
+    with pytest.raises(BadRecord, match="magic byte"):
         decoder.to_json(value)
     assert registry.requests == 0
 
 
-def test_a_protobuf_schema_is_bad(registry, decoder):
-    with pytest.raises(BadAvro, match="PROTOBUF"):
-        decoder.to_json(header(registry.register("message M {}", schemaType="PROTOBUF")))
+def test_a_schema_of_an_unknown_type_is_bad(registry, decoder):
+    with pytest.raises(BadRecord, match="Thrift"):
+        decoder.to_json(header(registry.register("struct M {}", schemaType="THRIFT")))
 
 
-def test_an_unknown_id_is_bad_only_until_it_is_registered(registry, decoder):
-    with pytest.raises(BadAvro, match="does not have schema 1"):
+def test_a_new_id_is_waited_for_and_one_that_stays_unknown_is_bad(registry, decoder, monkeypatch):
+    with pytest.raises(RegistryUnavailable, match="does not have schema 1 yet"):
         decoder.to_json(header(1))
     assert len(parse(decoder, registry.encode(EVENT, EDGE)).events) == 1
+    monkeypatch.setattr(looking_up, "GRACE", 0)
+    with pytest.raises(BadRecord, match="does not have schema 9,"):
+        decoder.to_json(header(9))
+
+
+def test_an_id_is_looked_up_under_the_topics_subject(registry, decoder):
+    decoder.to_json(registry.encode(EVENT, EDGE))
+    assert "subject=edges-value" in registry.queries[0]
+
+
+def test_a_guid_names_a_schema_too(registry, decoder):
+    value = registry.encode(EVENT, EDGE)
+    assert decoder.to_json(b"\1" + value[1:5].rjust(16, b"\0") + value[5:]) == decoder.to_json(value)
+
+
+@pytest.mark.parametrize(
+    ("kind", "body", "text"),
+    [
+        (logical("bytes", "decimal", precision=5, scale=-2), b"\2\7", b"700"),
+        (logical("bytes", "decimal", precision=1, scale=9), b"\2\7", b"7e-9"),
+        (logical("bytes", "decimal", scale="two"), b"\2\7", b'"Bw=="'),
+        ({"type": "int", "connect.name": "io.debezium.time.Date"}, b"\2", b'"1970-01-02"'),
+        (
+            record("D", scale="int", value="bytes")
+            | {"connect.name": "io.debezium.data.VariableScaleDecimal"},
+            b"\0\2\7",
+            b"7",
+        ),
+        (logical("long", "timestamp-millis"), b"\x80" * 7 + b"\1", b"1e999"),
+    ],
+)
+def test_types_as_converters_write_them(registry, decoder, kind, body, text):
+    assert decoder.to_json(header(registry.register(record(x=kind))) + body) == b'{"x":%s}' % text
+
+
+@pytest.mark.parametrize(("field", "is_refused"), [("u", True), ("other", False)])
+def test_an_encrypted_field_is_no_id(registry, decoder, field, is_refused):
+    schema = record(u="string", v="string", other="string")
+    next(one for one in schema["fields"] if one["name"] == field)["confluent:tags"] = ["PII"]
+    rule = {"name": "hide", "kind": "TRANSFORM", "mode": "WRITEREAD", "type": "ENCRYPT", "tags": ["PII"]}
+    value = header(registry.register(schema, ruleSet={"domainRules": [rule]})) + b"\2a\2b\2c"
+    assert ["encrypt" in refusal.detail for refusal in decoder.values([value]).refused] == [True] * is_refused
+
+
+def test_a_key_is_read_by_its_schema_and_a_binary_number_stays(registry, decoder):
+    keys = [
+        registry.encode("string", "checkout"),
+        registry.encode(record(id="int"), {"id": 3}),
+        (7).to_bytes(8),
+        None,
+    ]
+    assert decoder.keys(keys).values == [b"checkout", b'{"id":3}', *keys[2:]]
+
+
+def test_the_quick_form_reads_what_the_transcoder_reads(registry):
+    colour = {"type": "enum", "name": "Colour", "symbols": ["red", "blue"]}
+    inner = record(
+        "Inner", v=["null", "long", "string", colour], ok="boolean", skip={"type": "map", "values": "float"}
+    )
+    items = {"type": "array", "items": ["null", "Inner", "bytes"]}
+    schema = record(
+        u="string", inner=["null", inner], items=items, ms="double", time=logical("long", "timestamp-micros")
+    )
+    rng = random.Random(1)
+
+    def datum():
+        v = rng.choice([None, rng.getrandbits(64) - 2**63, "é", 'a"', "red"])
+        one = {"v": v, "ok": rng.random() < 0.5, "skip": {"k": 1.0}}
+        return {
+            "u": rng.choice(["web", "7", ""]),
+            "inner": rng.choice([None, one, one]),
+            "items": [None, one, b"x"][: rng.randrange(4)],
+            "ms": round(rng.uniform(-3, 3), rng.randrange(12)),
+            "time": rng.getrandbits(rng.randrange(1, 60)),
+        }
+
+    mapping = Mapping(v="inner.v", timed=True, where="ms < 1.1 or ms = 2.5", failed="inner.ok = true")
+    assert_quick_agrees(
+        {"url": registry.url}, mapping, [registry.encode(schema, datum()) for _ in range(1500)], 5
+    )
+    columns = json.loads((SCHEMAS / "event-columns.avsc").read_text())
+    values = [registry.encode(columns, {"u": ["a", i] * i, "v": [i, "b"] * i}) for i in range(30)]
+    assert_quick_agrees({"url": registry.url}, Mapping(), values, 5)
 
 
 @pytest.mark.parametrize("status", [None, 200, 401, 403, 404, 429, 500, 503])
@@ -215,7 +298,7 @@ def test_a_frozen_registry_holds_no_call_and_is_asked_once(registry, decoder, mo
     value = registry.encode(EVENT, EDGE)
     registry.freeze()
     with monkeypatch.context() as patch:
-        patch.setattr(avro, "PATIENCE", 0.05)
+        patch.setattr(looking_up, "PATIENCE", 0.05)
         for _ in range(3):
             with pytest.raises(RegistryUnavailable, match="not answered"):
                 decoder.to_json(value)
@@ -229,9 +312,9 @@ def test_a_password_in_the_url_is_used_and_never_shown(caplog):
     with Registry(f"me:{SECRET}/") as registry:
         value = registry.encode(EVENT, EDGE)
         right, wrong = (registry.url.replace("//", f"//me:{SECRET}{end}@") for end in ("%2F", ""))
-        assert len(parse(AvroDecoder({"url": right, "timeout": "5"}), value).events) == 1
+        assert len(parse(reader_for({"url": right, "timeout": "5"}), value).events) == 1
         with pytest.raises(RegistryUnavailable, match="credentials") as caught:
-            AvroDecoder({"url": wrong}).to_json(value)
+            reader_for({"url": wrong}).to_json(value)
     assert "/schemas/ids/1" in caplog.text
     assert SECRET not in caplog.text + "".join(traceback.format_exception(caught.value))
 
@@ -249,11 +332,11 @@ def test_a_password_in_the_url_is_used_and_never_shown(caplog):
 )
 def test_bad_settings_are_named_without_their_values(registry, config, cause):
     with pytest.raises(InputError, match=cause) as caught:
-        AvroDecoder({"url": registry.url} | config)
+        reader_for({"url": registry.url} | config)
     assert SECRET not in "".join(traceback.format_exception(caught.value))
 
 
 def test_a_missing_extra_is_named(registry, monkeypatch):
     monkeypatch.setitem(sys.modules, "fastavro", None)
-    with pytest.raises(InputError, match=r"coverstream\[avro\]"):
-        AvroDecoder({"url": registry.url})
+    with pytest.raises(InputError, match=r"pip install '\.\[avro\]'"):
+        reader_for({"url": registry.url}).to_json(header(registry.register(EVENT)))

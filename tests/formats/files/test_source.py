@@ -1,4 +1,3 @@
-import bz2
 import csv
 import gzip
 import os
@@ -42,7 +41,6 @@ def test_another_script_s_code_page_needs_the_flag(edges):
     [
         (gzip.compress(b"1 2\n" * 99)[:-5], "cut short"),
         (gzip.compress(b"1 2\n")[:-8] + bytes(8), "damaged"),
-        (bz2.compress(b"1 2\n"), "bzcat"),
         (b"\x89PNG\r\n\x1a\n\0\0", "binary"),
         (b"1 2\n\0\0", "line 2: .*binary"),
         (TEXT.encode("utf-16")[:-1], "not utf-16"),

@@ -6,6 +6,7 @@ import math
 from coverstream.formats.times.reading import parse_time
 
 ABSENT = object()
+SPACE = " \t\r\n"
 PARTS = ("graph", "u", "v", "op", "time")
 
 
@@ -24,18 +25,32 @@ class Fraction(str):
 def events_of(value, key, mapping):
     """A record's events, or None if it must be refused."""
     try:
-        text = value.decode("utf-8-sig")
-        tree = json.loads(
-            text, object_pairs_hook=Members, parse_int=Integer, parse_float=Fraction, parse_constant=int
-        )
-        require(depth(tree) <= 32)
+        prefix = {b"\0": 5, b"\1": 17}.get(value[:1], 0)
         graph = name((key or b"").decode()) if mapping.graph_from_key else "default"
-        read = changes if mapping.debezium else rows
-        objects = tree if isinstance(tree, list) else [tree]
-        require(all(isinstance(each, Members) for each in objects))
-        return [event(row, graph, mapping) for each in objects for row in read(each, each is tree, mapping)]
+        read, events = changes if mapping.debezium else rows, []
+        for tree in trees(value[prefix if prefix < len(value) else 0 :].decode("utf-8-sig")):
+            require(depth(tree) <= 32)
+            objects = tree if isinstance(tree, list) else [tree]
+            require(all(isinstance(each, Members) for each in objects))
+            events += [
+                event(row, graph, mapping) for each in objects for row in read(each, each is tree, mapping)
+            ]
+        return events
     except ValueError:
         return None
+
+
+def trees(text):
+    decoder = json.JSONDecoder(
+        object_pairs_hook=Members, parse_int=Integer, parse_float=Fraction, parse_constant=Fraction
+    )
+    while True:
+        tree, end = decoder.raw_decode(text := text.lstrip(SPACE))
+        yield tree
+        gap, text = text[end:], text[end:].lstrip(SPACE)
+        if not text:
+            return
+        require("\n" in gap.removesuffix(text))
 
 
 def require(condition):

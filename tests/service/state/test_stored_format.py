@@ -148,8 +148,8 @@ def test_answers_wait_for_kernels_that_were_announced_but_not_for_ever(monkeypat
 
 
 def test_a_later_version_is_refused():
-    with pytest.raises(StateError, match="format version 2"):
-        envelope.unseal(b"\2" + envelope.seal(b"state")[1:], "it")
+    with pytest.raises(StateError, match="format version 3"):
+        envelope.unseal(b"\3" + envelope.seal(b"state")[1:], "it")
 
 
 if __name__ == "__main__":

@@ -94,7 +94,7 @@ class Registered:
 
 
 def message_indexes(value: bytes, at: int) -> tuple[tuple[int, ...], int]:
-    """Which message of its file a Protobuf record is, as its place at each depth; and where its data starts."""
+    """Which message of its file a Protobuf record is, as its place at each depth; and where it starts."""
     try:
         count, at = varint(value, at)
         indexes = []

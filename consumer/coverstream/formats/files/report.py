@@ -100,7 +100,7 @@ class Report:
 
 @compiled
 def _first_among(words: Words, starts: Ints, wanted: Words) -> int:
-    """Which of these ids of one word is the end of an edge, or -1. A filter of 64 bits spares most searches."""
+    """Which of these ids of one word is the end of an edge, or -1. A 64-bit filter spares searches."""
     first_bytes = 0
     for word in wanted:
         first_bytes |= 1 << ((word + (word >> 8)) & 63)

@@ -11,7 +11,7 @@ import time
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import PurePath
+from pathlib import Path
 from typing import IO, cast
 
 from coverstream.formats.files.problems import BadFile
@@ -44,14 +44,15 @@ class Source:
         if path == "-" and sys.stdin is None:
             raise BadFile(0, "is closed")
         self._file = cast(
-            io.BufferedReader, sys.stdin.buffer if path == "-" else cleanup.enter_context(open(path, "rb"))
+            io.BufferedReader,
+            sys.stdin.buffer if path == "-" else cleanup.enter_context(io.BufferedReader(io.FileIO(path))),
         )
         raw_start, raw = peek(self._raw())
         self.first_bytes, self._bytes = peek(decompressed(raw, BLOCK_BYTES))
         self._is_plain_file = path != "-" and self._file.seekable() and raw_start == self.first_bytes
         if self.first_bytes.startswith(b"PK\3\4"):
             path = self._unzip() or path
-        self.suffix = PurePath(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.lower())).suffix
+        self.suffix = Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.lower())).suffix
         self._blocks = Decoder(encoding, report.warn).blocks(self._bytes)
 
     def extend_head(self) -> None:

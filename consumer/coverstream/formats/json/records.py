@@ -115,8 +115,8 @@ class RecordParser:
     ) -> Parsed:
         pieces, tombstones = values, []
         if keys is not None:
-            pieces = [None] * (2 * len(values))
-            pieces[::2], pieces[1::2] = values, keys
+            pieces = both = [*values, *keys]
+            both[::2], both[1::2] = values, keys
         try:
             data, ends = join(cast(Sequence[bytes], pieces))
         except TypeError:  # Looking for None beforehand would slow every batch.

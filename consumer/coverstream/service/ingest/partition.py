@@ -110,7 +110,7 @@ class InputPartition:
 
     @property
     def waiting_bytes(self) -> int:
-        """Roughly what its next commit holds beside kernels. A word of the journal compresses to about a byte."""
+        """Roughly its next commit, beside the kernels. A journal's word compresses to about a byte."""
         return self.outbox.letter_bytes + (self.journal.waiting_words if self.journal else 0)
 
     def redo_journal(self, sealed: Mapping[tuple[bytes, int], bytes | None], what: str) -> None:

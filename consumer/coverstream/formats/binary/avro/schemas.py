@@ -27,7 +27,7 @@ def parse(texts: list[str], format_1_ids: bool) -> tuple[Any, dict[str, Any]]:
 
 
 def _annotated(node: dict[str, Any], format_1_ids: bool) -> dict[str, Any]:
-    """fastavro refuses an invalid logical type, where the specification says to ignore it. So it sees none."""
+    """fastavro refuses an invalid logical type, where the specification ignores it. So it is shown none."""
     logical, connect_name = node.pop("logicalType", None), None if format_1_ids else node.get("connect.name")
     scale = node.get("scale", 0)
     if logical == "decimal" and isinstance(scale, int):  # Confluent's converter writes negative scales too.

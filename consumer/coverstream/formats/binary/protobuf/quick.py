@@ -82,8 +82,8 @@ class _Plan:
         if field.enum_type:
             names = {number: value.name for number, value in field.enum_type.values_by_number.items()}
         unset = None if field.has_presence else names.get(field.default_value, field.default_value)
-        row = self.fields[self._add(field, parent, _KINDS[field.type], path, encode(unset))]
-        row[wire.NAMES], row[wire.NAMES_END] = len(self.names), len(self.names) + len(names)
+        row = self._add(field, parent, _KINDS[field.type], path, encode(unset))
+        self.fields[row][wire.NAMES :] = len(self.names), len(self.names) + len(names)
         self.names += [(number, *self.literals.span(encode(name))) for number, name in names.items()]
 
     def _add(self, field: Any, parent: int, kind: int, path: str = "", unset: bytes = b"") -> int:

@@ -18,7 +18,7 @@ from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import compiled_nogil, inlined
 
 PARENT, NUMBER, KIND, IS_NARROW, KEY, KEY_END, UNSET_END, NAMES, NAMES_END, COLUMNS = range(10)
-"""The columns of a wanted field. `PARENT` is the row of its message, and `IS_NARROW` says that it has 32 bits.
+"""The columns of a wanted field. `PARENT` is the row of its message, and `IS_NARROW` means 32 bits.
 
 In the literals, its JSON key lies from `KEY` to `KEY_END`, and is empty if it is not written. What it is when
 it is not set follows, up to `UNSET_END`. From `NAMES` on are the rows of its names: a number and a span each.

@@ -57,7 +57,7 @@ def only_comments(data: bytes) -> bool:
 
 
 def drop_comments(data: bytes, options: FileOptions) -> tuple[bytes, int]:
-    """Only comments so far: keep those that may name the format or the columns. Returns the lines dropped too.
+    """Only comments so far: keep those that may name the format or the columns. Also counts the rest.
 
     Lines such as `#a,#b` and `c d` may be edges. Where all are like that, none is dropped.
     """

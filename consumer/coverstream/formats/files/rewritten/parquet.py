@@ -30,7 +30,7 @@ def read(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Eve
     source.report.unit = "row"
     with library_errors("Parquet"):
         file = pyarrow.parquet.ParquetFile(source.as_file(), buffer_size=1 << 20)
-        batches = map(_flat, file.iter_batches(_BATCH_ROWS))
+        batches: Iterator[Any] = map(_flat, file.iter_batches(_BATCH_ROWS))
         first = next(batches, None) or _flat(file.schema_arrow.empty_table())
         exact = dataclasses.replace(options, delimiter=",", exact=True)
         head = read_head(_as_csv(first.slice(0, SAMPLE_ROWS), header=True), mapping, exact)
@@ -69,7 +69,7 @@ def _as_csv(table: Any, *, header: bool) -> bytes:
 
 
 def _events(table: Any, columns: dict[str, int], rows_before: int) -> Events:
-    parts = []
+    parts: list[Any] = []
     for role in ("graph", "u", "v"):
         if role not in columns:
             parts += [np.zeros(0, np.uint8), np.zeros(0, np.int64)]

@@ -1,0 +1,40 @@
+import random
+
+from coverstream.formats.binary.records import BinaryReader
+from coverstream.formats.binary.registry import Registry
+from coverstream.formats.binary.transcoder import BadRecord
+from coverstream.formats.json.records import RecordParser
+from coverstream.formats.mapping import Mapping
+
+USUAL = Mapping()
+
+
+def reader_for(schemas, mapping=USUAL):
+    """`schemas` is a registry's settings, or a transcoder."""
+    return BinaryReader(
+        Registry(schemas) if isinstance(schemas, dict) else schemas, "edges", RecordParser(mapping)
+    )
+
+
+def assert_quick_agrees(schemas, mapping, values, prefix_bytes):
+    """On these values, and on damaged ones. It may only pass over damage in a field that is not read."""
+    reader, parser, chance = reader_for(schemas, mapping), RecordParser(mapping), random.Random(1)
+    damaged = []
+    for value in values * 3:
+        at = chance.randrange(prefix_bytes, len(value) + 1)
+        new = bytes([chance.randrange(chance.choice([8, 256]))] * chance.randrange(2))
+        damaged.append(value[:at] + new + value[at + chance.randrange(2) :])
+    quickly = 0
+    for value, text in zip(values + damaged, reader.values(values + damaged).values, strict=True):
+        try:
+            whole = reader.to_json(value)
+        except BadRecord:
+            assert value not in values
+            continue
+        quickly += text != whole
+        ours, theirs = (parser.parse([one]) for one in (text, whole))
+        assert (str(list(ours.events)), ours.skipped) == (str(list(theirs.events)), theirs.skipped), (
+            text,
+            whole,
+        )
+    assert quickly > len(values) / 3
