@@ -14,7 +14,7 @@ import sys
 from importlib.metadata import distributions
 from pathlib import Path
 
-from benchmarks import commands, in_process, live, throughput
+from benchmarks import commands, in_process, live, tables, throughput
 from benchmarks.bench import Bench
 from benchmarks.figures import HEADER, WrongAnswer
 
@@ -28,6 +28,11 @@ ROWS = {
     "ranking-memory": throughput.ranking_memory,
     "ranking-in-process": in_process.ranking,
     "conditions": throughput.conditions,
+    "window": throughput.window,
+    "binary": throughput.binary,
+    "updates": throughput.updates,
+    "updates-memory": tables.memory,
+    "grow-rows": tables.growth,
     "pdpsa": in_process.pdpsa,
     "text": in_process.text,
     "deletes": in_process.deletes,
@@ -48,7 +53,19 @@ ROWS = {
     "grow-processes": throughput.grow_processes,
 }
 # These are held against each other, so they take their samples in turns: a slow spell then hits them alike.
-_IN_TURNS = ("single", "quix", "columns", "graphs", "mapped", "ranking", "ranking-in-process", "conditions")
+_IN_TURNS = (
+    "single",
+    "quix",
+    "columns",
+    "graphs",
+    "mapped",
+    "ranking",
+    "ranking-in-process",
+    "conditions",
+    "window",
+    "binary",
+    "updates",
+)
 _PACKAGES = ("coverstream", "confluent-kafka", "networkx", "numba", "numpy")
 
 

@@ -9,6 +9,7 @@ from benchmarks.service import Run
 from benchmarks.streams import Stream
 
 _EVENTS = 4_000_000
+_WINDOW = topics.TIMED_SECONDS
 _QUIX_EVENTS = 200_000
 _COLUMN_EVENTS = 20_000_000
 
@@ -84,6 +85,28 @@ def conditions(bench: Bench) -> Iterator[Line]:
         runs = service.runs(bench, topic, window="1d", **{name: "status >= 500"})
         work = f"Service, {name.upper()} met by 1%, over a window"
         yield Line(work, service.rate(name.upper(), runs), top_rate(bench), at_least=1)
+
+
+def updates(bench: Bench) -> Iterator[Line]:
+    for name in ("set", "table"):
+        ours = service.rate(name, service.runs(bench, _plain(bench), updates=name))
+        yield Line(f"Service, UPDATES={name}, one event a record", ours, top_rate(bench), at_least=0.6)
+
+
+def binary(bench: Bench) -> Iterator[Line]:
+    for layout in ("avro", "protobuf"):
+        ours = service.rate(layout, service.runs(bench, topics.filled(bench, bench.stream(_EVENTS), layout)))
+        yield Line(f"Service, {layout} with a registry", ours, top_rate(bench), at_least=0.5)
+
+
+def window(bench: Bench) -> Iterator[Line]:
+    ours = service.rate(
+        "window", service.runs(bench, topics.filled(bench, bench.stream(_EVENTS), "timed"), window=_WINDOW)
+    )
+    none = service.rate(
+        "no window", service.runs(bench, topics.filled(bench, bench.stream(_EVENTS), "timed"))
+    )
+    yield Line("Service, events spread over a window of 10 panes", ours, none, at_least=0.8)
 
 
 def service_memory(bench: Bench) -> Iterator[Line]:

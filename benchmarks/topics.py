@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
+from benchmarks import binary
 from benchmarks.bench import Bench
 from benchmarks.figures import require
 from benchmarks.streams import Stream
@@ -19,6 +20,8 @@ from coverstream.testing.pipeline import Pipeline
 Record = tuple[bytes, bytes]
 
 COLUMN_EVENTS = 1000
+TIMED_SECONDS = 100
+"""The times of the layout `timed` rise over so many seconds."""
 MAPPING = {
     "u_field": "source.ip",
     "v_field": "target.ip",
@@ -34,6 +37,7 @@ _KEY = b'["g%d","host-%d","host-%d"]'
 _VALUES = {
     "plain": b'{"graph":"g%d","op":"insert","u":"host-%d","v":"host-%d"}',
     "by-graph": b'{"graph":"g%d","op":"insert","u":"host-%d","v":"host-%d"}',
+    "timed": b'{"graph":"g%d","u":"host-%d","v":"host-%d"',
     "outcomes": b'{"graph":"g%d","u":"host-%d","v":"host-%d","status":200}',
     "mapped": b'{"service":"g%d","action":"open","source":{"ip":"host-%d"},"target":{"ip":"host-%d"}}',
 }
@@ -55,7 +59,7 @@ class Topic:
     partitions: int
     stream: Stream
     layout: str
-    """`plain`, `by-graph`, `outcomes` or `mapped`, with one event a record, or `columns`."""
+    """`plain`, `by-graph`, `timed`, `outcomes`, `mapped`, `avro` or `protobuf`, with one event a record, or `columns`."""
 
     @property
     def edges_each(self) -> int:
@@ -64,7 +68,7 @@ class Topic:
 
     def pipeline(self, **settings: Any) -> Pipeline:
         """A new group that reads this topic."""
-        mapping = MAPPING if self.layout == "mapped" else {}
+        mapping = MAPPING if self.layout == "mapped" else binary.settings(self.layout)
         return pipeline(
             self.servers, input_topic=self.name, partitions=self.partitions, **mapping, **settings
         )
@@ -95,7 +99,10 @@ def records(stream: Stream, layout: str) -> Iterator[Record]:
         if names is None:
             events = list(zip(graphs.tolist(), us.tolist(), vs.tolist(), strict=True))
             keys = map(b"g%d".__mod__, graphs.tolist()) if layout == "by-graph" else map(_KEY.__mod__, events)
-            values = list(map(_VALUES[layout].__mod__, events))
+            values = list(map(binary.encoder(layout) or _VALUES[layout].__mod__, events))
+            if layout == "timed":
+                end = b',"time":%d}' % (1_700_000_000 + TIMED_SECONDS * start // stream.edges)
+                values = [value + end for value in values]
             if layout == "outcomes":
                 values[::_FAILING] = [value.replace(b":200}", b":503}") for value in values[::_FAILING]]
             yield from zip(keys, values, strict=True)

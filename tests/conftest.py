@@ -83,7 +83,7 @@ def pytest_collection_modifyitems(items):
         if {"kafka", "apache_kafka"} & set(getattr(item, "fixturenames", ())):
             item.add_marker("kafka")
     # The longest go in front, so that no worker is left with them at the end.
-    items.sort(key=lambda item: {"soak": 0, "faults": 1}.get(item.path.parent.name, 2))
+    items.sort(key=lambda item: {"soak": 0, "components": 0, "faults": 1}.get(item.path.parent.name, 2))
 
 
 def pytest_terminal_summary(terminalreporter):

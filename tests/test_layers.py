@@ -109,7 +109,7 @@ def test_few_modules_lie_loose_at_the_top():
 
 
 def test_each_folder_of_tests_mirrors_one_of_the_package():
-    tests, across_the_package = Path(__file__).parent, {"deploy", "faults", "soak"}
+    tests, across_the_package = Path(__file__).parent, {"cases", "components", "deploy", "faults", "soak"}
     for folder in {path.parent.relative_to(tests) for path in tests.glob("*/**/test_*.py")}:
         assert folder.parts[0] in across_the_package or (PACKAGE / folder).is_dir(), folder
 

@@ -44,9 +44,15 @@ def test_results_follow_sql_through_snapshots_updates_a_replay_and_a_truncate(ka
             mark = next(steps)
             database.sql(statements)
             database.sql(f"INSERT INTO conflicts VALUES ({mark}, {mark}, {mark})")
-            result = pipeline.wait(until=lambda r: str(mark) in r.solution and r.ranking.offsets == r.offsets)
             rows = database.sql(
                 "SELECT account, other FROM conflicts WHERE NOT resolved AND account + other > 0"
+            )
+            # A replay passes through old versions, so for a moment even a result with the mark may differ.
+            result = pipeline.wait(
+                until=lambda r: (
+                    str(mark) in r.solution and r.edges == len(rows) and r.ranking.offsets == r.offsets
+                ),
+                timeout=90,
             )
             assert assert_right(result, list(map(tuple, rows)), 32) == "yes"
             assert (result.edges, result.stray_deletes) == (len(rows), 0)
@@ -66,8 +72,8 @@ def test_results_follow_sql_through_snapshots_updates_a_replay_and_a_truncate(ka
         before = len(records())
         time.sleep(2)
         database.sql("SELECT pg_terminate_backend(active_pid) FROM pg_replication_slots")
+        eventually(lambda: len(records()) > before + 10)
         check("DELETE FROM conflicts WHERE id = 60")
-        assert len(records()) > before + 10, "the dropped connection replayed nothing"
 
         process.popen.kill()
         pipeline.start()

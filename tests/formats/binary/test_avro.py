@@ -243,7 +243,7 @@ def test_an_encrypted_field_is_no_id(registry, decoder, field, is_refused):
 
 def test_a_key_is_read_by_its_schema_and_a_binary_number_stays(registry, decoder):
     keys = [
-        registry.encode("string", "checkout"),
+        registry.encode({"type": "string"}, "checkout"),
         registry.encode(record(id="int"), {"id": 3}),
         (7).to_bytes(8),
         None,

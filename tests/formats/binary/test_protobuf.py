@@ -22,7 +22,8 @@ message Unused {}
 message Call {
   enum Op { INSERT = 0; DELETE = 1; }
   Host from = 1; Host to = 2; Op op = 3; google.protobuf.Timestamp time = 4;
-  optional int32 status = 5; bool retry = 6; double ms = 7; repeated string tags = 8; map<string, int32> sizes = 9;
+  optional int32 status = 5; bool retry = 6; double ms = 7; repeated string tags = 8;
+  map<string, int32> sizes = 9;
   bytes trace = 10; fixed32 flags = 11;
 }
 """

@@ -60,9 +60,12 @@ def test_compressed_files_are_read_and_cut_ones_are_refused(edges, pack):
         "   0    1\n0  a  hub\n1  b  hub\n",
         "  source target\n7      a    hub\n3      b    hub\n",
         '"","V1","V2"\n"1","a","hub"\n"2","b","hub"\n',
-        '#separator \\x09\n#fields\tid.orig_h\tx\tid.resp_h\n#types\ta\tb\tc\na\t-\thub\nb\t"q\thub\n#close\tnow\n',
-        '{"data": {}, "elements": {"edges": [{"data": {"source": "a", "target": "hub"}}, {"data": {"source": "b", "target": "hub"}}], "nodes": []}}',
-        '{"schema": {}, "payload": {"u": "a", "v": "hub"}}\n{"schema": {}, "payload": {"u": "b", "v": "hub", "x": NaN}}',
+        "#separator \\x09\n#fields\tid.orig_h\tx\tid.resp_h\n#types\ta\tb\tc\n"
+        'a\t-\thub\nb\t"q\thub\n#close\tnow\n',
+        '{"data": {}, "elements": {"edges": [{"data": {"source": "a", "target": "hub"}}, '
+        '{"data": {"source": "b", "target": "hub"}}], "nodes": []}}',
+        '{"schema": {}, "payload": {"u": "a", "v": "hub"}}\n'
+        '{"schema": {}, "payload": {"u": "b", "v": "hub", "x": NaN}}',
     ],
 )
 def test_tables_as_programs_print_them(edges, text):
@@ -161,7 +164,7 @@ def test_one_line_says_how_a_file_was_read(edges, caplog):
     assert "took 'null' for an id" in caplog.messages[0]
     assert caplog.messages[1].endswith(
         "read as CSV (a header), with u = 'src', v = 'dst', no op; 2 rows read, 5 skipped "
-        "(1 as titles, 1 as comments, 1 as headers or footers, 1 by WHERE, 1 as empty)"
+        "(1 as comments, 1 as empty, 1 as headers or footers, 1 as titles, 1 by WHERE)"
     )
 
 

@@ -79,10 +79,10 @@ BAD = [
     (b'{"u":1,"v":2', "invalid_json", "cut short"),
     (b'{"u":1,"v":2,}', "invalid_json", "byte 13"),
     (b'{"u":01,"v":2}', "invalid_json", "byte 6"),
-    (b'{"u":1,"v":2,"x":NaN}', "invalid_json", "NaN"),
+    (b'{"u":1,"v":2,"x":nan}', "invalid_json", "nan"),
     (b'{"u":"\x1b[2J","v":2}', "invalid_json", r"\x1b"),
     (GOOD + b"\0", "invalid_json", "more follows"),
-    (GOOD + GOOD, "invalid_json", "one value a record"),
+    (GOOD + GOOD, "invalid_json", "a line of its own"),
     (b"[" + GOOD + b",]", "invalid_json", "element 1"),
     (b'{"u":1,"v":2,"x":"\xff"}', "invalid_utf8", "byte 18"),
     ({"u": "\ud800", "v": 2}, "invalid_utf8", "'u' holds half"),
@@ -129,7 +129,7 @@ def test_two_halves_in_neighbouring_records_are_not_joined():
 
 def test_tombstones_and_empty_batches_are_not_refused():
     parsed = parse(None, GOOD, [], {"u": [], "v": []}, None)
-    assert (parsed.counts.tolist(), parsed.refused, parsed.tombstones) == ([0, 1, 0, 0, 0], [], [0, 4])
+    assert (parsed.counts.tolist(), parsed.refused, parsed.tombstones) == ([0, 1, 0, 0, 0], [], 2)
     assert len(parse().events) == 0
 
 
@@ -181,7 +181,7 @@ def test_op_words_replace_the_usual_ones_and_match_in_any_case():
 def test_the_key_names_the_graph_and_a_bad_key_refuses_its_record():
     keys = ["é".encode(), None, b"\xff", b"k" * 257, None]
     parsed = parse({"graph": "no", "u": 1, "v": 2}, GOOD, GOOD, GOOD, None, keys=keys, graph_from_key=True)
-    assert (parsed.events.texts(0), parsed.tombstones) == (["é"], [4])
+    assert (parsed.events.texts(0), parsed.tombstones) == (["é"], 1)
     assert [refusal[:2] for refusal in parsed.refused] == [(index, "invalid_key") for index in (1, 2, 3)]
 
 

@@ -25,7 +25,7 @@ def wrapped(payload, **fields):
 
 
 def read(*records, **mapping):
-    """Each record is a key and a value. Rows are numbered as they appear: `0 a b` is a version, `0` a removal."""
+    """Takes keys with their values. Rows get numbers as they appear: `0 a b` is a version, `0` a removal."""
     keys, values = ([encoded(record[i]) for record in records] for i in range(2))
     parsed, rows, texts = RecordParser(Mapping(**mapping)).parse(values, keys), {}, []
     for i, (graph, u, v, delta, _) in enumerate(parsed.events):

@@ -86,7 +86,7 @@ class Report:
     def announce(self) -> None:
         roles = [f"{role} = {name if name.isdecimal() else shown(name)}" for role, name in self.roles.items()]
         parts = ", ".join([*roles, *["no op"] * ("op" not in self.roles)])
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.skipped.items() if count)
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(self.skipped.items()) if count)
         skipped = f"{self.skipped.total():,} skipped" + (f" ({reasons})" if reasons else "")
         log.info(
             "%s: read as %s, with %s; %s rows read, %s",

@@ -239,7 +239,8 @@ def _read_tombstone(reader: Reader, begin: int, key: Span, out: Output, event: i
     """It removes a table's row, and otherwise does nothing."""
     if not reader.rules.table:
         return event, NO_FAULT
-    if fault := check_room(out, event, len(out.words)):
+    fault = check_room(out, event, len(out.words))
+    if fault:
         return event, fault
     effect, fault = write_version(reader, begin, key, IN_KEY, DELETE, EDGE, out, event)
     return event + (effect == REMOVED), fault

@@ -115,8 +115,12 @@ class Paths:
     def _image(self, mapping: Mapping, prefix: str | None) -> list[int]:
         """The slots of one image, by role."""
         paths = [within(prefix, path) for path in self.roles.values()]
-        wrapper = "payload." if prefix and prefix.startswith("payload.") else ""
+        wrapper = "payload." if (prefix or "").startswith("payload.") else ""
         change_time, outer = "", ["", ""]
+        if (
+            prefix is None
+        ):  # The schema still names types, also where the mapping itself leads into the payload.
+            return [*[UNUSED] * SCHEMA, self._slot("" if mapping.format_1_records else "schema")]
         if prefix == KEY_PATH + ".":
             paths, outer = [""] * len(paths), [prefix + "payload", prefix + "schema"]
         elif wrapper:

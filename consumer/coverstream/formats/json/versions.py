@@ -33,7 +33,8 @@ def write_version(
         harmless = verdict == SKIPPED or (image == IN_KEY and reader.rules.debezium)
         return IGNORED, NO_FAULT if harmless else fault
     slot = slot_of(reader.slots, image, OP)
-    if op == UNKNOWN and has_value(form := form_of(reader.notes, slot, begin)):
+    form = form_of(reader.notes, slot, begin)
+    if op == UNKNOWN and has_value(form):
         op = field_op(reader, slot, form)
     has_null_end = False
     for role in range(U, V + 1):

@@ -256,7 +256,8 @@ class _Chooser:
         if (score := sum(weight for weight, _ in signs)) >= STOP:
             raise self._unclear(signs[0][1])
         if score >= WARN:
-            took = f"took columns {ends[0] + 1} and {ends[1] + 1} for the ends, though {signs[0][1]}"
+            reasons = ", and ".join(reason for _, reason in signs)
+            took = f"took columns {ends[0] + 1} and {ends[1] + 1} for the ends, though {reasons}"
             self.report.warn(self.line, f"{took}; pass --u and --v to settle it")
 
     def _unclear(self, reason: str = "") -> BadFile:

@@ -28,6 +28,7 @@ def _of_any_pair(rows: list[Row], first: list[str], second: list[str], is_guess:
         value.count("(") > value.count(")") or value.count("[") > value.count("]") for value in first
     ):
         yield STOP, "the brackets of tuples are cut apart; write each id plainly or in quotes"
+    rows = rows[1:] if rows and not rows[0].cell(0) else rows  # The labels of the columns of a matrix.
     if (
         rows
         and len(rows[0].cells) > 2

@@ -67,10 +67,8 @@ def _over_row_numbers(rows: list[Row]) -> Header | None:
     """R and pandas number the rows, in a first column that has no name."""
     if len(rows) < 2 or len(rows[1].cells) < 3:
         return None
-    first, numbers = rows[0], [row.cell(0) for row in rows[1:]]
-    is_unnamed = len(first.cells) == len(rows[1].cells) - 1 and {len(row.cells) for row in rows[1:5]} == {
-        len(rows[1].cells)
-    }
+    first, numbers = rows[0], [row.cell(0) for row in rows[1:] if not row.text.startswith("[")]
+    is_unnamed = len(first.cells) + 1 == len(rows[1].cells) == len(rows[len(numbers)].cells)
     cells = ["", *first.cells] if is_unnamed else first.cells
     counts = [str(i) for i in range(max(len(rows), len(cells)))]
     by_pandas = cells[1:] == counts[: len(cells) - 1] and (not is_unnamed or first.text.startswith(" "))
@@ -78,7 +76,8 @@ def _over_row_numbers(rows: list[Row]) -> Header | None:
         return None
     in_order = numbers[:4] in (counts[: len(numbers)][:4], counts[1 : len(numbers) + 1][:4])
     looks_named = names.endpoint_pairs(cells) or by_pandas or first.text.startswith((" ", '"', ","))
-    if looks_named and (in_order or (names.endpoint_pairs(cells) and len(set(numbers)) == len(numbers))):
+    are_labels = names.endpoint_pairs(cells) and first.text[0] in ' "' and len(set(numbers)) == len(numbers)
+    if looks_named and (in_order or are_labels):
         return Header(cells, first.line, first.end)
     return None
 
