@@ -24,7 +24,7 @@ _HUBS, _BATCH, _ROUNDS = 31, 1000, 40
 
 
 def _records(rows: np.ndarray, version: int, op: str = "insert") -> Iterator[topics.Record]:
-    """Row i has an edge from a hub to the leaf i, which each version moves. A record keeps to one partition."""
+    """Row i has an edge from a hub to the leaf i, which each version moves. It keeps to one partition."""
     for part in range(16):
         own = rows[rows % 16 == part]
         for start in range(0, len(own), _BATCH):

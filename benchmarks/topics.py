@@ -59,7 +59,7 @@ class Topic:
     partitions: int
     stream: Stream
     layout: str
-    """`plain`, `by-graph`, `timed`, `outcomes`, `mapped`, `avro` or `protobuf`, with one event a record, or `columns`."""
+    """`columns`; or, with one event a record, `avro`, `protobuf` or a key of `_VALUES`."""
 
     @property
     def edges_each(self) -> int:

@@ -1,5 +1,4 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t coverstream:0.1.0 .
-ARG TARGETARCH
 
 FROM python:3.11-slim-bookworm AS base
 ENV PATH=/opt/venv/bin:$PATH \
@@ -20,7 +19,7 @@ COPY pyproject.toml README.md ./
 COPY schemas schemas
 COPY consumer consumer
 RUN python -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir ".[avro]" \
+    && /opt/venv/bin/pip install --no-cache-dir ".[avro,protobuf]" \
     && coverstream compile
 
 # hadolint ignore=DL3006

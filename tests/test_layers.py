@@ -27,9 +27,10 @@ LAYERS = {
     "solvers": [{"search"}, {"graph", "fractional"}, {"cover", "fvs"}],
     "formats": [{"mapping", "times"}, {"conditions"}, {"json"}, {"binary", "diagnosis"}, {"files"}],
     "service": [
+        {"troubles"},
         {"kafka", "metrics"},
-        {"state", "group", "client"},
-        {"ingest", "solve"},
+        {"state", "group"},
+        {"client", "ingest", "solve"},
         {"web", "watchdog"},
         {"runner"},
     ],
@@ -40,7 +41,7 @@ LAYERS = {
         {"stage"},
     ],
     "service/ingest": [
-        {"advice", "dead_letters", "decoding", "journal", "policies", "samples"},
+        {"advice", "dead_letters", "decoding", "journal", "leaps", "policies", "samples", "start"},
         {"outbox", "state_writer"},
         {"partition"},
         {"commit", "gauges", "intake", "restore"},

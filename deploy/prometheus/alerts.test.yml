@@ -224,6 +224,7 @@ tests:
               action: >-
                 Key the input so that a delete goes to the partition of its insert, or that edge stays in the
                 graph. Check that retention had not removed the inserts.
+                If the source repeats itself, set UPDATES.
 
   - name: CoverstreamStrayDeletes stays quiet
     interval: 1m
@@ -329,4 +330,82 @@ tests:
     alert_rule_test:
       - eval_time: 30m
         alertname: CoverstreamVertexStandsOut
+        exp_alerts: []
+
+  - name: CoverstreamInTrouble fires
+    interval: 1m
+    input_series:
+      - series: 'coverstream_trouble{job="coverstream", kind="transactions"}'
+        values: 1x35
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamInTrouble
+        exp_alerts:
+          - exp_labels: {job: coverstream, kind: transactions, severity: critical}
+            exp_annotations:
+              summary: A process has been waiting or retrying for two minutes, and may publish nothing.
+              action: >-
+                Read the cause and the way out in its log. Nothing is lost while the input topic retains the
+                unread events.
+
+  - name: CoverstreamInTrouble stays quiet
+    interval: 1m
+    input_series:
+      - series: 'coverstream_trouble{job="coverstream", kind="transactions"}'
+        values: 0x29 1x5
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamInTrouble
+        exp_alerts: []
+
+  - name: CoverstreamWrongMapping fires
+    interval: 1m
+    input_series:
+      - series: 'coverstream_mapping_doubts{job="coverstream", kind="unread_op"}'
+        values: 1x35
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamWrongMapping
+        exp_alerts:
+          - exp_labels: {job: coverstream, kind: unread_op, severity: warning}
+            exp_annotations:
+              summary: A field that was named is in no record, or a likely op field is not read.
+              action: >-
+                Read the warning on the page or in the log, and check the field settings with coverstream
+                inspect.
+
+  - name: CoverstreamWrongMapping stays quiet
+    interval: 1m
+    input_series:
+      - series: 'coverstream_mapping_doubts{job="coverstream", kind="unread_op"}'
+        values: 0x26 1x9
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamWrongMapping
+        exp_alerts: []
+
+  - name: CoverstreamTruncated fires
+    interval: 1m
+    input_series:
+      - series: 'coverstream_dead_letters_total{job="coverstream", reason="truncate"}'
+        values: 0x20 1x15
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamTruncated
+        exp_alerts:
+          - exp_labels: {job: coverstream, severity: critical}
+            exp_annotations:
+              summary: A table was truncated, and the answers still hold its edges.
+              action: >-
+                Snapshot the table into a new topic, and read that under a new GROUP_ID. With UPDATES=table
+                and one partition, truncates are followed.
+
+  - name: CoverstreamTruncated stays quiet
+    interval: 1m
+    input_series:
+      - series: 'coverstream_dead_letters_total{job="coverstream", reason="truncate"}'
+        values: 0x35
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: CoverstreamTruncated
         exp_alerts: []

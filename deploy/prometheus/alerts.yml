@@ -81,6 +81,7 @@ groups:
           action: >-
             Key the input so that a delete goes to the partition of its insert, or that edge stays in the
             graph. Check that retention had not removed the inserts.
+            If the source repeats itself, set UPDATES.
 
       - alert: CoverstreamUndecided
         expr: |-
@@ -113,3 +114,31 @@ groups:
           action: >-
             Look at that vertex. The page and coverstream show name it, and so does this alert with
             METRIC_IDS. It needs FAILED.
+
+      - alert: CoverstreamInTrouble
+        expr: max by (job, kind) (coverstream_trouble) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A process has been waiting or retrying for two minutes, and may publish nothing.
+          action: >-
+            Read the cause and the way out in its log. Nothing is lost while the input topic retains the
+            unread events.
+
+      - alert: CoverstreamWrongMapping
+        expr: max by (job, kind) (coverstream_mapping_doubts) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A field that was named is in no record, or a likely op field is not read.
+          action: >-
+            Read the warning on the page or in the log, and check the field settings with coverstream inspect.
+
+      - alert: CoverstreamTruncated
+        expr: sum by (job) (increase(coverstream_dead_letters_total{reason="truncate"}[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A table was truncated, and the answers still hold its edges.
+          action: >-
+            Snapshot the table into a new topic, and read that under a new GROUP_ID. With UPDATES=table and
+            one partition, truncates are followed.

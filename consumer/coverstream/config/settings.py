@@ -10,12 +10,14 @@ from pydantic import ByteSize, SecretStr, ValidationInfo, field_validator, model
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from coverstream.config.declaring import DURATION, Group, setting
+from coverstream.config.start import check_start
 from coverstream.config.values import (
     Lower,
     Properties,
     Seconds,
     Text,
     WordList,
+    function_name,
     kafka_name,
     lower,
     read_secret,
@@ -229,11 +231,19 @@ class Settings(BaseSettings):
     )
     kafka: Properties = setting({}, Group.CONNECTION, "Any librdkafka property, as for TLS and SASL.")
 
+    oauth_callback: str | None = setting(
+        None,
+        Group.CONNECTION,
+        "A Python function that gives OAUTHBEARER tokens, as confluent-kafka's oauth_cb.",
+        takes="MODULE:FUNCTION",
+        unset="none",
+    )
+
     input_topic: str = setting(
         "edges", Group.TOPICS, "The topic of edge events.", takes="TOPIC", also_in=("send", "inspect")
     )
     output_topic: str = setting(
-        "covers", Group.TOPICS, "The topic of results.", takes="TOPIC", also_in=("show",)
+        "covers", Group.TOPICS, "The topic of results.", takes="TOPIC", also_in=("show", "reset")
     )
     group_id: str = setting(
         "coverstream",
@@ -257,6 +267,13 @@ class Settings(BaseSettings):
 
     stage: Annotated[Literal["both", "ingest", "solve"], Lower] = setting(
         "both", Group.SERVICE, "What this process does: read events (ingest), find answers (solve), or both."
+    )
+    start: str = setting(
+        "earliest",
+        Group.SERVICE,
+        "Where a group with no state begins: earliest, latest, an ISO 8601 time, or a duration ago such "
+        "as 1h.",
+        takes="WHEN",
     )
     commit_interval: Seconds = setting(
         0.1,
@@ -326,7 +343,7 @@ class Settings(BaseSettings):
     stall_timeout: Seconds = setting(
         120,
         Group.HTTP,
-        "/healthz fails when a partition is behind and has not moved for this long.",
+        "/healthz fails when a partition is behind and has not moved, or commits have failed, for this long.",
         takes=DURATION,
     )
 
@@ -343,6 +360,8 @@ class Settings(BaseSettings):
             syntax.parse(condition, (info.field_name or "").upper())
         return condition
 
+    _start = field_validator("start", mode="before")(check_start)
+    _callback = field_validator("oauth_callback")(function_name)
     _time_format = field_validator("time_format")(check_pattern)
 
     @field_validator("window", "hop", mode="before")

@@ -9,6 +9,11 @@ from pydantic_settings import NoDecode
 
 from coverstream.model import options
 
+# These are librdkafka's own, and take a path.
+_OWN_FILES = [
+    f"sasl.oauthbearer.assertion.{name}" for name in ("file", "private.key.file", "jwt.template.file")
+]
+
 
 def lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
@@ -22,6 +27,12 @@ def _words(value: Any) -> Any:
 def kafka_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name) or name in (".", ".."):
         raise ValueError("must be 1 to 200 letters, digits, dots, underscores and hyphens")
+    return name
+
+
+def function_name(name: str | None) -> str | None:
+    if name is not None and not re.fullmatch(r"\w+(\.\w+)*:\w+(\.\w+)*", name):
+        raise ValueError("must be module:function")
     return name
 
 
@@ -41,7 +52,7 @@ def _properties(given: Any) -> Any:
     properties = {}
     for key, value in given.items():
         name = key if key == "log_level" else key.lower().replace("_", ".")
-        if name.endswith(".file"):
+        if name.endswith(".file") and name not in _OWN_FILES:
             name, value = name.removesuffix(".file"), read_secret(value)
         properties[name] = str(value).lower() if isinstance(value, bool) else value
     return properties

@@ -15,6 +15,7 @@ from coverstream.kernels import summaries
 from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.windows import Panes, milliseconds
 from coverstream.native.arrays import Words
+from coverstream.sketches.edge_table import Table
 
 # A call into an engine costs as much as about 30 events, so events wait until each graph has a few dozen.
 _EVENTS_PER_CALL = 32
@@ -29,8 +30,9 @@ class SavedShard(msgspec.Struct, array_like=True):
 class Shard:
     """An engine for each graph and pane, or bytes while it is small. With no window, all is in pane 0."""
 
-    def __init__(self, spec: Spec, panes: Panes | None, tally: Words) -> None:
-        self.spec, self.panes, self._tally = spec, panes, tally
+    def __init__(self, spec: Spec, panes: Panes | None, tally: Words, *, frees: bool = False) -> None:
+        """If it `frees`, a graph that loses its last edge is dropped, unless it has stray deletes to report."""
+        self.spec, self.panes, self._tally, self._frees = spec, panes, tally, frees
         self.clock: int | None = None
         """With a window, the newest time seen. Panes before its window are gone."""
         self._graphs: dict[int, dict[bytes, bytes | Engine]] = defaultdict(dict)
@@ -48,12 +50,12 @@ class Shard:
     def changes(self) -> int:
         return sum(map(len, self._changed.values()))
 
-    def add(self, events: Events, now: int | None = None) -> int:
+    def add(self, events: Events, now: int | None = None, *, moves_window: bool = True) -> int:
         """Take events, and return how many came too late for the window.
 
         With a window, each event has a time. One after `now` is kept, but moves no window past `now`.
         """
-        late = self._follow(events, self.panes, now) if self.panes and len(events) else 0
+        late = self._follow(events, self.panes, now) if self.panes and len(events) and moves_window else 0
         for start in range(0, len(events), _MOST_WAITING):
             self._waiting.append(events[start : start + _MOST_WAITING])
             self._waiting_events += len(self._waiting[-1])
@@ -79,9 +81,10 @@ class Shard:
         events = concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0]
         self._waiting, self._waiting_events = [], 0
         panes, gone = np.zeros(len(events), np.int64), None
-        if self.panes and self.clock is not None:
+        if self.panes:
             with np.errstate(invalid="ignore"):  # An event that is left out need not have a time.
                 panes = milliseconds(events.times) // self.panes.hop
+        if self.panes and self.clock is not None:
             gone = self.panes.span(self.clock).start - 1
             panes = panes.clip(min=gone)
         # The events that succeeded form groups of their own, which the lowest bit of the key marks.
@@ -99,16 +102,23 @@ class Shard:
                 # Bytes keep neither directions nor a baseline.
                 if not (succeeded or self.spec.directed) and (updated := self._small.updated(graph, edges)):
                     graphs[name] = updated
+                    if self._frees and len(updated) == len(small.EMPTY):
+                        self.free_if_empty(pane, name)
                     continue
                 graph = graphs[name] = self._load(small.as_engine(graph))
             if succeeded:
                 graph.update_baseline(edges)
             else:
                 graph.update(edges, net)
+                if self._frees and not graph.edges:
+                    self.free_if_empty(pane, name)
         self._patience = min(_EVENTS_PER_CALL * calls, _MOST_WAITING)
 
     def take_changes(self) -> tuple[dict[int, dict[bytes, int]], list[tuple[int, list[bytes]]]]:
-        """Since the last call: each pane's and graph's new events, and the expired panes' graphs."""
+        """Since the last call: each changed graph's gain in events, by pane; and the expired panes' graphs.
+
+        A graph that was freed has lost its events, and `holds` denies it.
+        """
         self.flush()
         taken = self._changed, self._expired
         self._changed, self._expired = defaultdict(dict), []
@@ -120,12 +130,41 @@ class Shard:
 
     def touch(self, pane: int, name: bytes) -> None:
         """Count a graph as changed, with no new events, unless it is gone."""
-        if name in self._graphs.get(pane, ()):
+        if self.holds(pane, name):
             self._changed[pane].setdefault(name, 0)
 
     def touch_all(self) -> None:
         for pane, graphs in self._graphs.items():
             self._changed[pane] = dict.fromkeys(graphs, 0) | self._changed[pane]
+
+    def holds(self, pane: int, name: bytes) -> bool:
+        return name in self._graphs.get(pane, ())
+
+    def free_drained(self) -> None:
+        """Free the changed sketches that a query shows to be empty."""
+        for pane, changed in self._changed.items():
+            for name in changed:
+                graph = self._graphs[pane].get(name)
+                if isinstance(graph, Engine) and not graph.edges and not graph.spec.directed:
+                    graph.read()
+                    self.free_if_empty(pane, name)
+
+    def empty_graphs(self) -> set[tuple[int, bytes]]:
+        return {
+            (pane, name)
+            for pane, graphs in self._graphs.items()
+            for name, graph in graphs.items()
+            if _is_empty(graph)
+        }
+
+    def free_if_empty(self, pane: int, name: bytes, *, with_strays: bool = False) -> bool:
+        graph = self._graphs[pane][name]
+        events, strays = small.counts(graph) if isinstance(graph, bytes) else (graph.events, graph.strays)
+        if not _is_empty(graph) or (strays and not with_strays):
+            return False
+        del self._graphs[pane][name]
+        self._changed[pane][name] = self._changed[pane].get(name, 0) - events
+        return True
 
     def is_small(self, pane: int, name: bytes) -> bool:
         return isinstance(self._graphs[pane][name], bytes)
@@ -191,3 +230,10 @@ class Shard:
             clocks = clocks.clip(min=self.clock)
         self.advance(int(clocks[-1]))
         return int(np.count_nonzero(times // panes.hop <= clocks // panes.hop - panes.count))
+
+
+def _is_empty(graph: bytes | Engine) -> bool:
+    """A sketch may hide stray deletes, so it is not. A query turns it into a table once it can."""
+    if isinstance(graph, bytes):
+        return len(graph) == len(small.EMPTY)
+    return isinstance(graph.form, Table) and not graph.form.used and not graph.spec.directed

@@ -49,6 +49,12 @@ def summary(graph: bytes, spec: Spec) -> bytes:
     return summaries.pack(events, total, strays, len(graph), Kernel.of(edges, spec.k, spec.cover))
 
 
+def counts(graph: bytes) -> tuple[int, int]:
+    """Its events, and its stray deletes."""
+    events, strays = _COUNTERS.unpack_from(graph)
+    return events, strays
+
+
 def sample(graph: bytes) -> bytes:
     edges, total = _rows(graph)
     return of_whole_graph(_COUNTERS.unpack_from(graph)[0], total, edges)

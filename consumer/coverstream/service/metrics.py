@@ -15,6 +15,7 @@ from coverstream.engines.spec import Counted
 from coverstream.kernels.kernel import Kernel
 from coverstream.native.arrays import Words
 from coverstream.result import Result, Share, Status, Suspect
+from coverstream.service.troubles import KINDS
 from coverstream.support.logs import printable
 
 _REMATCHES = (Counted.LOW_DEGREE, Counted.HIGH_DEGREE, Counted.EXPOSED, Counted.FAILED)
@@ -113,7 +114,13 @@ class Metrics:
 
         gauge("k", "The largest solution asked for.").set(settings.k)
         self.ready = gauge("ready", "1 while /readyz passes.")
-        self.lag = gauge("lag_records", "Offsets not yet read, by stage and partition.", "stage", "partition")
+        self.trouble = gauge("trouble", "1 while trouble of this kind lasts.", "kind")
+        self.lag = gauge(
+            "lag_records",
+            "Offsets not yet read or, while commits fail, not yet committed.",
+            "stage",
+            "partition",
+        )
         self._engines = gauge("engines", "Engines held: one for each graph, partition and pane.")
         self._sketch_bytes = gauge("sketch_bytes", "Bytes in all engines.")
         self._ranking_bytes = gauge(
@@ -136,6 +143,8 @@ class Metrics:
         )
 
         self.show_doubts([])
+        for kind in KINDS:
+            self.trouble.labels(kind)
         for op in ("insert", "delete"):
             self.events.labels(op)
         for reason in reasons:

@@ -9,16 +9,18 @@ from typing import Any
 
 from coverstream import warmup
 from coverstream.config.settings import Settings
-from coverstream.errors import InputError, StateError
+from coverstream.errors import CoverstreamError, InputError, StateError
 from coverstream.formats.json.records import REASONS
 from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
 from coverstream.service.ingest.decoding import MORE_REASONS
 from coverstream.service.ingest.stage import Ingest
+from coverstream.service.ingest.start import fix_start
 from coverstream.service.kafka import clients, topics
 from coverstream.service.kafka.cluster import Cluster, Topic, Unavailable
 from coverstream.service.metrics import Metrics
 from coverstream.service.solve.stage import Solve
+from coverstream.service.troubles import Troubles
 from coverstream.service.watchdog import Watchdog
 from coverstream.service.web.server import Server
 from coverstream.support import logs, memory
@@ -75,8 +77,13 @@ class Service:
                 topics.reset_command(self._settings),
                 extra=logs.fields(counts=refusals),
             )
-        if isinstance(self._failure, StateError):
-            raise StateError(f"{self._failure}; {topics.RESET}") from None
+        if isinstance(self._failure, CoverstreamError):
+            message = (
+                f"{self._failure}; {topics.RESET}"
+                if isinstance(self._failure, StateError)
+                else str(self._failure)
+            )
+            raise type(self._failure)(topics.with_whole_command(message, self._settings)) from None
         if self._failure:
             raise self._failure
         if any(thread.is_alive() for thread in self._stages):
@@ -139,7 +146,14 @@ class Service:
         cluster = self._cluster or Cluster(settings)
         cluster.connect()
         found = cluster.patiently(lambda: topics.prepare(cluster, settings))
-        return Context(settings, cluster, found, self._metrics, self._stop, self._exit_at_end)
+        start = (
+            {}
+            if settings.stage == "solve"
+            else cluster.patiently(lambda: fix_start(cluster, settings, found))
+        )
+        return Context(
+            settings, cluster, found, self._metrics, self._stop, self._exit_at_end, Troubles(), start
+        )
 
     def _ends(self, cluster: Cluster, topic: Topic) -> dict[int, int]:
         while True:

@@ -1,6 +1,5 @@
 """Watching from outside the stages: lag, outages, stalls, and topics that are swapped under the service."""
 
-import logging
 import time
 from typing import Any
 
@@ -9,18 +8,19 @@ from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
 from coverstream.service.kafka.cluster import Unavailable
 from coverstream.service.kafka.topics import RESET, check_input
-from coverstream.support import logs
+from coverstream.service.troubles import KINDS, Trouble
 
 # A broker that has just started may deny a topic for a moment.
 _GONE_AFTER = 10.0
-
-log = logging.getLogger(__name__)
+_STALL_NOTICED = 30.0
+_FOR_A_STALL = (
+    "look for a producer's open transaction on the topic, a partition with no leader, or a fetch quota"
+)
 
 
 class Watchdog:
     def __init__(self, context: Context, stages: list[Stage[Any]]) -> None:
-        self._context, self._stages = context, stages
-        self._outage: str | None = None
+        self._context, self._stages, self._troubles = context, stages, context.troubles
         self._missing_since: dict[str, float] = {}
         # For each partition that is behind: its position, and since when it has stood there.
         self._stuck: dict[tuple[str, int], tuple[int | None, float]] = {}
@@ -31,70 +31,91 @@ class Watchdog:
     def why_not_ready(self) -> str | None:
         if self._context.stop.is_set():
             return "stopping"
-        if self._outage:
-            return "Kafka is unreachable"
-        if trouble := self._trouble():
-            return trouble
+        for trouble in self._troubles.lasting().values():
+            return trouble.what
         return next(
-            (f"the {s.name} stage is joining or restoring" for s in self._stages if not s.assignment.ready),
-            None,
+            (f"the {s.name} stage is joining or restoring" for s in self._stages if not s.ready), None
         )
 
     def why_unhealthy(self) -> str | None:
         """A restart cannot help against an outage, so only a stall without one counts."""
-        limit = time.monotonic() - self._context.settings.stall_timeout
-        if self._outage or self._calm_since > limit:
-            return None
-        for (stage, partition), (_, since) in list(self._stuck.items()):
-            if since < limit:
-                return f"partition {partition} of the {stage} stage is behind and makes no progress"
-        return next((f"the {s.name} stage hangs" for s in self._stages if s.last_step < limit), None)
+        return self._stall(self._context.settings.stall_timeout)
 
     def look(self) -> None:
         """Raises `BrokerError` if the service must stop."""
+        cluster, troubles = self._context.cluster, self._troubles
         try:
             self._check_topics()
             self._measure_lag()
         except Unavailable:
-            if not self._outage:
-                self._outage = self._context.cluster.trouble()
-                log.warning("waiting for Kafka", extra=logs.fields(cause=self._outage))
+            way_out = "mend the brokers or the way to them; nothing is lost meanwhile"
+            troubles.report("kafka", "", "Kafka is unreachable", cluster.trouble(), way_out)
         else:
-            self._context.cluster.forget_trouble()
-            if self._outage:
-                log.info("Kafka is back")
-                self._outage, self._calm_since = None, time.monotonic()
-        if self._trouble():
+            cluster.forget_trouble()
+            troubles.clear("kafka", "")
+        if self._is_outage():
             self._calm_since = time.monotonic()
-        self._context.cluster.admin.poll(0)
+        if stall := self._stall(min(_STALL_NOTICED, self._context.settings.stall_timeout)):
+            troubles.report("stall", "", stall, "its position has not moved", _FOR_A_STALL)
+        else:
+            troubles.clear("stall", "")
+        troubles.log_changes()
+        lasting = {kind for kind, _ in troubles.lasting()}
+        for kind in KINDS:
+            self._context.metrics.trouble.labels(kind).set(kind in lasting)
+        cluster.admin.poll(0)
 
-    def _trouble(self) -> str | None:
-        return next(filter(None, (stage.trouble() for stage in self._stages)), None)
+    def _is_outage(self) -> bool:
+        return any(kind in ("kafka", "registry") for kind, _ in self._troubles.lasting())
+
+    def _stall(self, seconds: float) -> str | None:
+        """What has stood still for so long. Reading alone is no progress: it must be committed."""
+        limit = time.monotonic() - seconds
+        if self._is_outage() or self._calm_since > limit:
+            return None
+        for stage in self._stages:
+            if (trouble := self._commit_trouble(stage)) and trouble.since < limit:
+                return trouble.what
+        for (name, partition), (_, since) in list(self._stuck.items()):
+            if since < limit:
+                return f"partition {partition} of the {name} stage is behind and makes no progress"
+        return next((f"the {s.name} stage hangs" for s in self._stages if s.last_step < limit), None)
+
+    def _commit_trouble(self, stage: Stage[Any]) -> Trouble | None:
+        lasting = self._troubles.lasting()
+        return lasting.get(("transactions", stage.name)) or lasting.get(("commits", stage.name))
 
     def _check_topics(self) -> None:
         context = self._context
-        for known in context.topics:
+        topics = context.topics
+        for known in (topics.input, topics.state, topics.kernels, topics.output, topics.dead_letters):
+            is_read = known in (topics.input, topics.state, topics.kernels)
+            way_out = (
+                RESET
+                if is_read
+                else "the next start makes it anew if it may, and publishes every result again"
+            )
             now = context.cluster.describe(known.name)
             if now is None:
                 if (
                     time.monotonic() - self._missing_since.setdefault(known.name, time.monotonic())
                     > _GONE_AFTER
                 ):
-                    raise BrokerError(f"the topic {known.name!r} was deleted; {RESET}")
+                    raise BrokerError(f"the topic {known.name!r} was deleted; {way_out}")
                 return
             self._missing_since.pop(known.name, None)
-            if known is context.topics.input:
+            if known is topics.input:
                 check_input(known, now, context.settings)
-            elif now != known:
+            elif now.id != known.id or (is_read and now != known):
                 raise BrokerError(
-                    f"the topic {known.name!r} was made again or given more partitions; {RESET}"
+                    f"the topic {known.name!r} was made again or given more partitions; {way_out}"
                 )
 
     def _measure_lag(self) -> None:
         gauge, watched, stuck = self._context.metrics.lag, set(), {}
         stages = [] if self._missing_since else self._stages  # A topic that is missing has no ends.
         for stage in stages:
-            positions = stage.assignment.positions()
+            positions = stage.assignment.positions(committed=self._commit_trouble(stage) is not None)
             # Records behind an open transaction count: it may be the very reason for a stall.
             for partition, end in self._context.cluster.ends(stage.topic, positions, open_too=True).items():
                 key, position = (stage.name, partition), positions[partition]

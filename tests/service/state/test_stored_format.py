@@ -30,7 +30,9 @@ from coverstream.solvers.search import Budget
 from coverstream.support import envelope
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
-TOPICS = Topics(*(Topic(name, f"{name}-id", 1) for name in ("input", "state", "kernels")))
+TOPICS = Topics(
+    *(Topic(name, f"{name}-id", 1) for name in ("input", "state", "kernels", "output", "letters"))
+)
 SETTINGS = {
     "pdpsa": StateSettings(3, "cover", "pdpsa", None, None),
     "window": StateSettings(3, "cover", "psa", None, Panes(60_000, 10)),
@@ -69,7 +71,7 @@ def commit(partition, events):
 
 def read_kernels(settings, records, *, at_end=True):
     messages = [Message(*pair) for pair in enumerate(r for r in records if r[0] == "kernels")]
-    read = kernels_partition.KernelsPartition(0, "kernels", settings, range(len(messages)), 0)
+    read = kernels_partition.KernelsPartition(0, TOPICS, settings, range(len(messages)), 0)
     read.take(PartitionRecords(0, messages, len(messages), at_end))
     return read
 
@@ -157,5 +159,5 @@ if __name__ == "__main__":
     for name, settings in SETTINGS.items():
         if not (path := FIXTURES / f"topics-v{envelope.VERSION}-{name}.bin").exists():
             records = commit(fresh(settings), EVENTS)
-            records += read_kernels(settings, records).remember(b"small", RESULT, 1)
+            records += read_kernels(settings, records).remember(b"small", RESULT, bytes(8))
             path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))

@@ -62,6 +62,14 @@ class Pdpsa:
             self.overflow.update(overflowed, int(overflowed[:, COUNT].sum()))
 
     def read(self) -> Reading:
+        if (
+            self.overflow
+            and self._owners.scalars[PAIR_COUNT] > self._spec.k
+            and self._spec.problem == "cover"
+            and self.overflow.edges > self._spec.k
+        ):
+            # The matching alone proves the no, so a storm's edges need not be copied or decoded.
+            return Reading(listing.list_edges(self._owners, self._arena)[0], State.UNDECODED)
         rest = self.overflow.read() if self.overflow else None
         table = self.overflow.form if self.overflow else None
         if isinstance(table, Table) and (self._owners.scalars[PAIR_COUNT] <= self._spec.k or not table.used):

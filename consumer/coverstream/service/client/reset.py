@@ -2,7 +2,7 @@
 
 import time
 
-from confluent_kafka import KafkaError
+from confluent_kafka import ConsumerGroupState, KafkaError
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
@@ -20,12 +20,21 @@ def check_not_live(cluster: Cluster, settings: Settings) -> None:
             )
 
 
-def reset(cluster: Cluster, settings: Settings) -> None:
-    """Delete both consumer groups, then the state and kernels topics. Results and dead letters stay."""
+def exists(cluster: Cluster, settings: Settings) -> bool:
+    groups = cluster.admin.describe_consumer_groups([settings.group_id], request_timeout=PATIENCE)
+    group = cluster.wait(groups[settings.group_id], settings.group_id, KafkaError.GROUP_ID_NOT_FOUND)
+    has_group = group is not None and group.state != ConsumerGroupState.DEAD
+    return has_group or any(map(cluster.describe, (settings.state_topic, settings.kernels_topic)))
+
+
+def delete_groups(cluster: Cluster, settings: Settings) -> None:
+    """The broker refuses to delete a live group, which also catches a member that has only just joined."""
     groups = [settings.group_id, settings.solve_group_id]
-    # The broker refuses to delete a live group, which also catches a member that has only just joined.
     for name, future in cluster.admin.delete_consumer_groups(groups, request_timeout=PATIENCE).items():
         cluster.wait(future, name, KafkaError.GROUP_ID_NOT_FOUND)
+
+
+def delete_state(cluster: Cluster, settings: Settings) -> None:
     topics = [settings.state_topic, settings.kernels_topic]
     for name, future in cluster.admin.delete_topics(topics, operation_timeout=20, request_timeout=30).items():
         cluster.wait(future, name, KafkaError.UNKNOWN_TOPIC_OR_PART)

@@ -19,14 +19,14 @@ class ResultReader:
     """Committed results, from the start of the topic. Joins no group."""
 
     def __init__(self, settings: Settings, partitions: int) -> None:
-        self._topic, self._group = settings.output_topic, f"{settings.group_id}.show"
-        self._consumer = clients.consumer(settings, self._group, member=False)
+        self._topic = settings.output_topic
+        self._consumer = clients.consumer(settings, f"{settings.group_id}.show", member=False)
         self._consumer.assign([TopicPartition(self._topic, p, OFFSET_BEGINNING) for p in range(partitions)])
         self.positions = dict.fromkeys(range(partitions), 0)
         self._throttle = logs.Throttle()
 
     def poll(self, seconds: float = 0.05) -> Iterator[Result]:
-        for records in by_partition(self._consumer.consume(1000, seconds), self._topic, self._group):
+        for records in by_partition(self._consumer.consume(1000, seconds), self._topic, None):
             if records.out_of_range:
                 raise BrokerError(f"records of {self._topic!r} were deleted while they were being read")
             self.positions[records.partition] = records.position

@@ -21,6 +21,9 @@ from coverstream.service.kafka.reading import Check
 from coverstream.support import logs, memory
 
 _STANDBY_AFTER = 7.0  # An assignment may come a heartbeat after the join, which is 5 s by default.
+_FOR_JOINING = (
+    "see that offsets.topic.replication.factor fits the brokers, and that no member hangs in a rebalance"
+)
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,10 @@ class PartitionState(Protocol):
     @property
     def position(self) -> int:
         """The offset of the next record to read."""
+
+    @property
+    def committed(self) -> int:
+        """The offset up to which its outputs are published."""
 
     @property
     def restoring(self) -> bool:
@@ -64,7 +71,7 @@ class Assignment(Generic[S]):
         self.joined = False
         self._context, self._consumer, self._pauses = context, consumer, pauses
         self._load, self._on_drop = load, on_drop
-        self._loader = Loader(context.settings, stage, group, topic, self._load_retained)
+        self._loader = Loader(context, stage, group, topic, self._load_retained)
         self._standby_at = 0.0
 
     @property
@@ -80,10 +87,12 @@ class Assignment(Generic[S]):
             and not any(state.restoring for state in list(self.partitions.values()))
         )
 
-    def positions(self) -> dict[int, int | None]:
-        """How far each assigned partition is read; `None` while its state loads. Any thread may ask."""
+    def positions(self, *, committed: bool = False) -> dict[int, int | None]:
+        """How far each partition is read, or committed; `None` while its state loads. Any thread may ask."""
         loading = dict.fromkeys(self._loader.pending)
-        return loading | {number: state.position for number, state in list(self.partitions.items())}
+        return loading | {
+            n: max(0, s.committed) if committed else s.position for n, s in list(self.partitions.items())
+        }
 
     def committed(self, partitions: list[int]) -> list[TopicPartition]:
         return committed_offsets(self._consumer, self.group, self.topic, partitions)
@@ -101,6 +110,11 @@ class Assignment(Generic[S]):
     def refresh(self) -> None:
         """Take on the partitions that have loaded. Raises whatever stopped a load."""
         self._notice_standby()
+        if self.joined:
+            self._context.troubles.clear("joining", self.stage)
+        else:
+            what, cause = f"the {self.stage} stage cannot join its group", f"{self.group!r} has not let it in"
+            self._context.troubles.report("joining", self.stage, what, cause, _FOR_JOINING)
         for number, state in self._loader.finished():
             self.partitions[number] = state
             self._pauses.end_soon(number)

@@ -1,12 +1,22 @@
 """The order of a commit, for both stages."""
 
+import time
 from typing import Any, Protocol
 
 from confluent_kafka import TopicPartition
 
 from coverstream.service.group.assignment import Assignment
+from coverstream.service.group.context import Context
 from coverstream.service.kafka.transactions import Record, Transactions
-from coverstream.service.metrics import Metrics
+
+_IDLE_AFTER = 8.0
+_FOR_TRANSACTIONS = (
+    "see that the brokers are up; with fewer than three, set their transaction.state.log.replication.factor "
+    "and transaction.state.log.min.isr to 1"
+)
+_FOR_COMMITS = (
+    "look for a produce quota, too few replicas in sync, a deleted topic, or members that keep rejoining"
+)
 
 
 class Commit(Protocol):
@@ -35,12 +45,22 @@ class Committer:
     and memory never outlives a commit that may have failed.
     """
 
-    def __init__(self, transactions: Transactions, assignment: Assignment[Any], metrics: Metrics) -> None:
-        self._transactions, self._assignment, self._metrics = transactions, assignment, metrics
+    def __init__(self, transactions: Transactions, assignment: Assignment[Any], context: Context) -> None:
+        self._transactions, self._assignment = transactions, assignment
+        self._metrics, self._troubles, self._stage = context.metrics, context.troubles, assignment.stage
+        self._tried_at = 0.0
+        self.has_begun = False
+        """Whether transactions have ever been ready."""
 
     def prepare(self, patience: float = 0.01) -> bool:
         """Whether a commit can begin. Ask before each one."""
-        return self._transactions.prepare(patience)
+        if self._transactions.prepare(patience):
+            self._troubles.clear("transactions", self._stage)
+            self.has_begun = True
+            return True
+        what = f"the {self._stage} stage cannot begin transactions"
+        self._troubles.report("transactions", self._stage, what, self._transactions.cause, _FOR_TRANSACTIONS)
+        return False
 
     def commit(self, commit: Commit) -> bool:
         """After `False`, every partition's state is gone and is being loaded again."""
@@ -48,11 +68,26 @@ class Committer:
         outputs = commit.outputs()
         state = commit.state()
         # The offsets also fence: the broker refuses them, and so all the rest, from a replaced member.
+        if not self._troubles.get("commits", self._stage):
+            self._report("a commit is taking long")
         committed = self._transactions.commit(outputs + state, commit.offsets())
+        self._tried_at = time.monotonic()
         self._metrics.commits.labels(self._assignment.stage, "committed" if committed else "failed").inc()
         if committed:
+            self._troubles.clear("commits", self._stage)
             commit.succeeded()
         else:
+            self._report(self._transactions.cause)
             # Memory now counts those outputs as published, and only Kafka knows whether they were.
             self._assignment.restore([*self._assignment.partitions])
         return committed
+
+    def note_idle(self) -> None:
+        """A failed commit that is never tried again is no trouble: its partitions have gone elsewhere."""
+        if self._assignment.ready and time.monotonic() > self._tried_at + _IDLE_AFTER:
+            self._troubles.clear("commits", self._stage)
+
+    def _report(self, cause: str) -> None:
+        self._troubles.report(
+            "commits", self._stage, f"the {self._stage} stage cannot commit", cause, _FOR_COMMITS
+        )

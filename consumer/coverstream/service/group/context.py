@@ -7,6 +7,7 @@ from coverstream.config.settings import Settings
 from coverstream.service.kafka.cluster import Cluster
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.metrics import Metrics
+from coverstream.service.troubles import Troubles
 
 
 @dataclass(frozen=True)
@@ -17,3 +18,6 @@ class Context:
     metrics: Metrics
     stop: threading.Event
     exit_at_end: bool
+    troubles: Troubles
+    start_offsets: dict[int, int]
+    """Where the partitions that have no state begin, if that is not at their beginning."""

@@ -8,8 +8,8 @@ from typing import Generic, TypeVar
 
 from confluent_kafka import Consumer, TopicPartition
 
-from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, StateError
+from coverstream.service.group.context import Context
 from coverstream.service.kafka import clients
 from coverstream.service.kafka.cluster import Unavailable
 from coverstream.service.kafka.offsets import committed_offsets
@@ -21,13 +21,14 @@ T = TypeVar("T")
 class Loader(Generic[T]):
     def __init__(
         self,
-        settings: Settings,
+        context: Context,
         stage: str,
         group: str,
         topic: str,
         load: Callable[[Consumer, list[TopicPartition], Check], dict[int, T]],
     ) -> None:
-        self._settings, self._group, self._topic, self._load = settings, group, topic, load
+        self._settings, self._troubles, self._stage = context.settings, context.troubles, stage
+        self._group, self._topic, self._load = group, topic, load
         self._thread = ThreadPoolExecutor(1, f"restore-{stage}")
         self._futures: dict[int, Future[dict[int, T]]] = {}
 
@@ -70,6 +71,7 @@ class Loader(Generic[T]):
         except Exception as error:
             if not future.done():
                 future.set_exception(error)
+        self._troubles.clear("restoring", self._stage)
 
     def _load_patiently(self, reader: Consumer, partitions: list[int], check: Check) -> dict[int, T]:
         """A load that fails is tried again, and counts only if it fails twice at the same offsets.
@@ -85,7 +87,10 @@ class Loader(Generic[T]):
                 committed = committed_offsets(reader, self._group, self._topic, partitions)
                 offsets = [(where.offset, where.metadata) for where in committed]
                 return self._load(reader, committed, check)
-            except Unavailable:
+            except Unavailable as error:
+                what = f"the {self._stage} stage cannot load its state"
+                way_out = "see that the topics have leaders; an open transaction ends at its timeout"
+                self._troubles.report("restoring", self._stage, what, str(error), way_out)
                 time.sleep(0.2)
             except (StateError, BrokerError):
                 if offsets == refused_at:

@@ -1,5 +1,7 @@
 """Polling the partitions whose state is loaded, so that no record is skipped."""
 
+import contextlib
+import math
 import time
 from typing import Any
 
@@ -9,9 +11,10 @@ from coverstream.errors import BrokerError
 from coverstream.service.group.assignment import Assignment
 from coverstream.service.group.pauses import Pauses
 from coverstream.service.group.policies import PollPolicy
-from coverstream.service.kafka.cluster import Cluster
+from coverstream.service.kafka.cluster import Cluster, Unavailable
 from coverstream.service.kafka.offsets import check_retained
 from coverstream.service.kafka.reading import PartitionRecords, by_partition
+from coverstream.service.kafka.topics import RESET
 
 _SAMPLED = 16  # The records of a poll whose sizes are looked at.
 
@@ -34,6 +37,9 @@ class Reader:
     def pause(self, partition: int, seconds: float) -> None:
         """Stop reading, and later go on from the partition's position."""
         self._pauses.pause(partition, seconds)
+        if 0 < seconds < math.inf:  # The client reports a lost offset once, and a pause may swallow that.
+            with contextlib.suppress(Unavailable):
+                self._stop_if_lost(partition)
 
     def resume_due(self) -> None:
         if self._pauses.resume_due(self._position):
@@ -76,10 +82,21 @@ class Reader:
         return position
 
     def _on_out_of_range(self, partition: int) -> None:
-        """Stop, unless another member has read the missing records while this one was away."""
-        position, cluster = self._position(partition), self._cluster
-        if cluster.patiently(lambda: self._assignment.committed([partition]))[0].offset > position:
+        self._cluster.patiently(lambda: self._stop_if_lost(partition))
+        if partition in self._assignment.partitions:
+            raise BrokerError(
+                f"{self._topic!r} partition {partition} no longer has what was read from it; {RESET}"
+            )
+
+    def _stop_if_lost(self, partition: int) -> None:
+        """Unless another member has read the missing records while this one was away."""
+        position = self._position(partition)
+        try:
+            check_retained(self._cluster, self._topic, partition, position)
+        except BrokerError as error:
+            if (
+                isinstance(error, Unavailable)
+                or self._assignment.committed([partition])[0].offset <= position
+            ):
+                raise
             self._assignment.restore([partition])
-            return
-        cluster.patiently(lambda: check_retained(cluster, self._topic, partition, position))
-        raise BrokerError(f"{self._topic!r} partition {partition} no longer has what was read from it")

@@ -42,17 +42,18 @@ class Stage(ABC, Generic[S]):
             on_drop=self._on_drop,
         )
         self._reader = Reader(context.cluster, consumer, self.assignment, pauses)
-        transactions = Transactions(context.settings, group, consumer)
-        self._committer = Committer(transactions, self.assignment, context.metrics)
+        transactions = Transactions(context.settings, group, consumer, context.topics.record_bytes)
+        self._committer = Committer(transactions, self.assignment, context)
         self._ask_group_at = 0.0
 
     @property
     def partitions(self) -> Mapping[int, S]:
         return self.assignment.partitions
 
-    def trouble(self) -> str | None:
-        """What holds this stage up that a restart would not mend, for /readyz. Any thread may ask."""
-        return None
+    @property
+    def ready(self) -> bool:
+        """Any thread may ask."""
+        return self.assignment.ready and self._committer.has_begun
 
     def stop_at(self, end_offsets: dict[int, int]) -> None:
         """Make `run` return once the whole group has committed these offsets. Any thread may call."""
@@ -62,7 +63,10 @@ class Stage(ABC, Generic[S]):
         self.assignment.join()
         try:
             while not self.context.stop.is_set() and not self._is_finished():
-                self._committer.prepare()  # A new producer takes a while, so it starts before it is needed.
+                if (
+                    self._committer.prepare() and not self._has_work()
+                ):  # A new producer starts before it is needed.
+                    self._committer.note_idle()
                 self.assignment.refresh()
                 self._reader.resume_due()
                 self._step()
@@ -78,6 +82,10 @@ class Stage(ABC, Generic[S]):
     @abstractmethod
     def _on_drop(self, partition: int) -> None:
         """Forget all that belongs to a partition outside its state. It may not have loaded yet."""
+
+    @abstractmethod
+    def _has_work(self) -> bool:
+        """Whether something has been read that is not committed."""
 
     @abstractmethod
     def _step(self) -> None:

@@ -74,8 +74,10 @@ def plan_commits(
     partitions = {number: assignment.partitions[number] for number in due}
     for partition in partitions.values():
         partition.shard.flush()  # Events that wait for their engines count as no change yet.
-    shares = share_transactions({number: p.shard.changes for number, p in partitions.items()})
     to_snapshot = [p for p in partitions.values() if p.snapshot_is_due(snapshot_interval)]
+    for partition in to_snapshot if snapshot_interval else ():  # A run's last results keep their strays.
+        partition.free_empty_graphs(at_once=False)
+    shares = share_transactions({number: p.shard.changes for number, p in partitions.items()})
     with_kernels = to_snapshot if len(shares) == 1 else []
     for share in shares:
         together = [partitions[number] for number in share]

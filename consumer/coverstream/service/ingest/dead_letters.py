@@ -12,7 +12,7 @@ _MOST_VALUE_BYTES = 64 << 10
 _EXCERPT_BYTES = 1024
 
 
-def dead_letter(message: Message, reason: str, detail: str) -> tuple[bytes, bytes]:
+def dead_letter(message: Message, reason: str, detail: str, record_bytes: int) -> tuple[bytes, bytes]:
     """The key and the value. schemas/dead-letter.schema.json describes them."""
     topic, partition, offset = message.topic(), message.partition(), message.offset()
     kind, timestamp = message.timestamp()
@@ -25,7 +25,7 @@ def dead_letter(message: Message, reason: str, detail: str) -> tuple[bytes, byte
         "reason": reason,
         "detail": detail,
         "key": _quote(message.key(), _EXCERPT_BYTES),
-        "value": _quote(message.value(), _MOST_VALUE_BYTES),
+        "value": _quote(message.value(), min(_MOST_VALUE_BYTES, record_bytes // 8)),
     }
     return f"{topic}/{partition}/{offset}".encode(), msgspec.json.encode(letter)
 

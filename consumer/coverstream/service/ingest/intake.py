@@ -27,6 +27,7 @@ class Intake:
         # A truncate has no key, so it goes to one partition and says nothing of its place among the others.
         alone = context.topics.input.partitions == 1 and not settings.allow_partition_growth
         self._truncates = alone and settings.updates == "table"
+        self._record_bytes = context.topics.record_bytes
         self._decoders: dict[tuple[bool, bool], Decoder] = {}
         self.advice = Advice(settings, self._decoder(False, False).parser, self._metrics)
         self.outage: str | None = None
@@ -69,7 +70,7 @@ class Intake:
         decoder = self._decoder(checkpoint.id_spelling == 1, partition.restoring and checkpoint.reader == 1)
         parsed, outage = decoder.decode(messages, partition.shard.spec.seed)
         self.outage = outage or self.outage
-        applied = partition.apply(parsed.events, time.time())
+        applied = partition.apply(parsed.events, time.time(), messages[-1].timestamp()[1])
         if not partition.restoring:  # Replayed records were counted, and refused, when they were new.
             self._metrics.events.labels("insert").inc(applied.inserts)
             self._metrics.events.labels("delete").inc(applied.deletes)
@@ -87,7 +88,7 @@ class Intake:
         for index, reason, detail in sorted(refused):
             if reason == "truncate":
                 log.error("the table was truncated, and the answers still hold its edges: %s", detail)
-            key, value = dead_letter(messages[index], reason, detail)
+            key, value = dead_letter(messages[index], reason, detail, self._record_bytes)
             partition.outbox.add_letter((self._settings.dead_letters_topic, BY_KEY, key, value), reason)
             if reason in PASSING_REASONS:  # A replay might accept the record, so none may pass over it.
                 partition.snapshots.require()

@@ -55,6 +55,7 @@ class Outbox:
     def drain(self, shard: Shard, offset: int, *, more: bool) -> list[Record]:
         """The dead letters, the changed kernels, and then the progress that vouches for them."""
         shard.flush()
+        shard.free_drained()
         self.samples.plan(shard, offset, time.monotonic())
         changed, expired = shard.take_changes()
         records = [
@@ -70,8 +71,12 @@ class Outbox:
         for pane, names in expired:
             self.totals.pop(pane, None)
             for name in names:
-                for kind in (stored.KERNEL, stored.SAMPLE):  # An earlier owner may have published a sample.
-                    yield from self._records(self._target(name), kind, None, pane, name)
+                yield from self._removal(pane, name)
+
+    def _removal(self, pane: int, name: bytes) -> Iterator[Record]:
+        self.samples.forget(pane, name)
+        for kind in (stored.KERNEL, stored.SAMPLE):  # An earlier owner may have published a sample.
+            yield from self._records(self._target(name), kind, None, pane, name)
 
     def _kernels(self, shard: Shard, changed: dict[int, dict[bytes, int]], offset: int) -> Iterator[Record]:
         now = time.monotonic()
@@ -82,6 +87,9 @@ class Outbox:
             for name, events in graphs.items():
                 target = self._target(name)
                 totals[target] += events
+                if not shard.holds(pane, name):
+                    yield from self._removal(pane, name)
+                    continue
                 summary = shard.summary(pane, name)
                 self.matching = max(self.matching, summaries.kernel_of(summary).matching_size)
                 if shard.spec.sampled:

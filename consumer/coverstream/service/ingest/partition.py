@@ -17,8 +17,10 @@ from coverstream.engines.spec import Counted, Spec, new_tally
 from coverstream.errors import StateError
 from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.options import DEFAULT_MAX_VERTICES
+from coverstream.model.windows import milliseconds
 from coverstream.native.arrays import Words
 from coverstream.service.ingest.journal import Journal
+from coverstream.service.ingest.leaps import Leaps
 from coverstream.service.ingest.outbox import Outbox
 from coverstream.service.ingest.policies import SnapshotPolicy, idle_clock
 from coverstream.service.ingest.samples import SampleSchedule
@@ -28,6 +30,8 @@ from coverstream.service.kafka.transactions import Record
 from coverstream.service.state.chunks import Chunker
 from coverstream.service.state.stored import Checkpoint, Snapshot
 from coverstream.updates.catalog import new_live
+
+_STRAYS_KEPT = 60.0  # Seconds, at least, for which an empty graph still reports its stray deletes.
 
 
 class Applied(NamedTuple):
@@ -71,7 +75,7 @@ class InputPartition:
             directed=sampling.directed,
         )
         self._tally = new_tally()
-        self.shard = Shard(spec, settings.panes, self._tally)
+        self.shard = Shard(spec, settings.panes, self._tally, frees=True)
         self.shard.restore(snapshot.shard)
         if checkpoint.clock is not None:
             self.shard.advance(checkpoint.clock)
@@ -80,7 +84,9 @@ class InputPartition:
         if (checkpoint.sampled, checkpoint.directed) != (spec.sampled, spec.directed):
             self.shard.touch_all()  # Quiet graphs too must get their samples, or lose them.
             checkpoint = replace(checkpoint, sampled=spec.sampled, directed=spec.directed)
-        chunker = Chunker(checkpoint.chunks)  # One for both topics, as the checkpoint stores its counts.
+        chunker = Chunker(
+            checkpoint.chunks, topics.record_bytes
+        )  # One for both topics, as the checkpoint stores its counts.
         self.outbox = Outbox(
             number, topics.kernels, settings, chunker, snapshot.totals, SampleSchedule(sampling.patience)
         )
@@ -91,6 +97,11 @@ class InputPartition:
         self.journal = None if live is None else Journal(live, checkpoint.ledger)
         self._tally_taken = self._tally.copy()
         self._idle_since, self._at_end = checkpoint.idle_since, False
+        self._leaps = Leaps(settings.panes, checkpoint.leap) if settings.panes else None
+        self._long_empty: set[tuple[int, bytes]] = set()
+        self._lacks_offset, self._swept_at = False, time.monotonic()
+        self.timestamp = 0
+        """That of the last record that was read."""
 
     def __len__(self) -> int:
         return len(self.shard)
@@ -98,6 +109,15 @@ class InputPartition:
     @property
     def checkpoint(self) -> Checkpoint:
         return self.writer.checkpoint
+
+    @property
+    def committed(self) -> int:
+        return self.checkpoint.offset
+
+    @property
+    def at_end(self) -> bool:
+        """Whether all that the partition holds has been read."""
+        return self._at_end and not self.restoring
 
     @property
     def restoring(self) -> bool:
@@ -121,10 +141,15 @@ class InputPartition:
                 self.writer.count(len(changes))
             self.move_to(self.checkpoint.offset)
 
-    def apply(self, events: Events, now: float) -> Applied:
+    def renew_offset(self) -> None:
+        """Commit even with no news, as the group's offset has expired and other members wait to see it."""
+        self._lacks_offset = True
+
+    def apply(self, events: Events, now: float, timestamp: int) -> Applied:
         """Feed events to the engines. They are either all replayed or all new, and `move_to` follows."""
         changes = self.journal.apply(events) if self.journal else events
-        late = self.shard.add(changes, int(1000 * now)) if changes else 0
+        self.timestamp = timestamp
+        late = self._add(changes, int(1000 * now)) if changes else 0
         inserts, deletes, succeeded = (int(np.count_nonzero(events.deltas == d)) for d in (1, -1, SUCCEEDED))
         self.writer.count(int(np.count_nonzero(changes.deltas)) if changes else 0)
         if inserts + deletes + succeeded and not self.restoring:
@@ -141,13 +166,32 @@ class InputPartition:
         """Say whether the last fetch reached the end of the partition."""
         self._at_end = at_end
 
+    def settle_leap(self, now: float, others: list[tuple[int, int]]) -> int:
+        """Call it when no events are left to read. Returns those that have turned out to be late."""
+        if not (self._leaps and (leap := self._leaps.pending)):
+            return 0
+        if (clock := self._leaps.clock_at_end(self.shard.clock, int(1000 * now), others)) is not None:
+            self.shard.advance(clock)
+        return 0 if self._leaps.pending is leap else leap.behind
+
+    def free_empty_graphs(self, *, at_once: bool) -> None:
+        """Free those that were kept for their stray deletes: all, or those that were empty the last time too."""
+        if not at_once and time.monotonic() < self._swept_at + _STRAYS_KEPT:
+            return
+        self.shard.flush()
+        empty = self.shard.empty_graphs()
+        for pane, name in empty if at_once else empty & self._long_empty:
+            self.shard.free_if_empty(pane, name, with_strays=True)
+            self.snapshots.require()  # A replay would not free it.
+        self._long_empty, self._swept_at = empty, time.monotonic()
+
     def follow_wall_clock(self, now: float) -> None:
         """While no events come, let the window move on with real time, until it is empty.
 
         Only at the end of the partition: records that are still to be read would else come too late.
         """
         panes, clock = self.shard.panes, self.shard.clock
-        if panes and clock is not None and self._at_end and not self.restoring:
+        if panes and clock is not None and self.at_end:
             self.shard.flush()
             later = idle_clock(panes, clock, self._idle_since, now)
             if later is not None and len(self):
@@ -158,7 +202,7 @@ class InputPartition:
         moved = self.position > self.checkpoint.offset or self.shard.clock != self.checkpoint.clock
         # Graphs change with no move only in a restore, which may find that their samples were held back.
         owes_samples = bool(self.shard.changes) or self.outbox.samples.is_due(time.monotonic())
-        return not self.restoring and (moved or owes_samples or self.snapshots.required)
+        return not self.restoring and (moved or owes_samples or self._lacks_offset or self.snapshots.required)
 
     def snapshot_is_due(self, interval: float) -> bool:
         if self.restoring or self.is_saved:
@@ -181,14 +225,27 @@ class InputPartition:
             whole = Snapshot(self.position, self.shard.spec.seed, self.outbox.totals, self.shard.save(), owed)
             records = self.writer.write_snapshot(whole)
             self.snapshots.note_snapshot(started, time.monotonic(), self._tally.item(Counted.RESHAPED))
+        self._lacks_offset = False
         if self.journal:
             records += self.writer.write_journal(self.journal, with_snapshot=snapshot)
-        return records + self.writer.write_checkpoint(self.position, self.shard.clock, self._idle_since)
+        return records + self.writer.write_checkpoint(
+            self.position, self.shard.clock, self._idle_since, self._leaps and self._leaps.pending
+        )
 
     def take_tally(self) -> Words:
         """What the engines have counted since the last call, for the metrics."""
         new, self._tally_taken = self._tally - self._tally_taken, self._tally.copy()
         return new
+
+    def _add(self, events: Events, now: int) -> int:
+        if not self._leaps or self.restoring:  # In a replay, the clock is already the checkpoint's.
+            return self.shard.add(events, moves_window=False)
+        times = milliseconds(events.times[events.deltas != 0]).clip(max=now)
+        clock = self._leaps.clock_after(times, self.shard.clock, self.timestamp)
+        late = self.shard.add(events, clock, moves_window=clock is not None)
+        if clock is not None:
+            self.shard.advance(clock)
+        return late
 
     def _end_replay(self) -> None:
         checkpoint, replayed = self.checkpoint, self.writer.unsaved_events

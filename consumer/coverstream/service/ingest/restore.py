@@ -66,6 +66,8 @@ def load(
                 _sampling(context),
             )
             loaded[number].redo_journal(own, _what(context, number))
+            if where.offset < 0:
+                loaded[number].renew_offset()
         else:
             loaded[number] = _fresh(context, number, first_offsets[number])
     return loaded
@@ -94,7 +96,9 @@ def _mapping(context: Context) -> str:
 
 
 def _fresh(context: Context, number: int, offset: int) -> InputPartition:
-    if offset:
+    if number in context.start_offsets:
+        offset = context.start_offsets[number]
+    elif offset:
         extra = logs.fields(partition=number, offset=offset)
         log.warning(
             "the input no longer starts at offset 0; the answers leave out what was deleted", extra=extra

@@ -40,6 +40,12 @@ class SampleSchedule:
         """The panes and graphs whose published samples are out of date."""
         return [(pane, name) for name, standing in self._standing.items() for pane in standing.owed]
 
+    def forget(self, pane: int, name: bytes) -> None:
+        """Its records are being removed."""
+        if standing := self._standing.get(name):
+            standing.seen.pop(pane, None)
+            standing.owed.discard(pane)
+
     def is_due(self, now: float) -> bool:
         return any(one.owed and now >= one.published_at + self._patience for one in self._standing.values())
 
@@ -47,9 +53,13 @@ class SampleSchedule:
         """Before a commit takes the changes: hold each graph back, or mark what it owes as changed."""
         for name, standing in list(self._standing.items()):
             standing.owed.update(shard.changed_panes(name))
+            # An empty graph is freed, and then no record says that its sample is held back.
+            is_whole = all(shard.holds(pane, name) for pane in standing.owed)
             if not standing.owed:
                 standing.offset = offset
-            if now >= standing.published_at + self._patience or not standing.owed <= standing.seen.keys():
+            if now >= standing.published_at + self._patience or not (
+                is_whole and standing.owed <= standing.seen.keys()
+            ):
                 del self._standing[name]
                 for pane in standing.owed:
                     shard.touch(pane, name)

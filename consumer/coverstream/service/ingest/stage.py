@@ -1,6 +1,5 @@
 """The ingest stage: events in; kernels, dead letters and state out."""
 
-import logging
 import math
 import time
 from collections import Counter
@@ -19,12 +18,9 @@ from coverstream.service.ingest.policies import CommitPolicy
 from coverstream.service.kafka.cluster import Unavailable
 from coverstream.service.kafka.reading import Check, PartitionRecords
 from coverstream.service.kafka.topics import check_input
-from coverstream.support import logs
 
 _BEHIND_POLLS = 10  # The stage is behind when more than so many full polls are waiting.
 _REGISTRY_RETRY = 1.0
-
-log = logging.getLogger(__name__)
 
 
 class Ingest(Stage[InputPartition]):
@@ -34,7 +30,7 @@ class Ingest(Stage[InputPartition]):
         self._intake = Intake(context)
         super().__init__(context, context.settings.group_id, context.topics.input.name)
         self._policy = CommitPolicy(context.settings.commit_interval, time.monotonic())
-        self._gauges, self._registry_said = EngineGauges(context.metrics), logs.Throttle()
+        self._gauges = EngineGauges(context.metrics)
         self._waiting_for_registry: set[int] = set()
         self.refusals: Counter[str] = Counter()
         """The dead letters that this process has committed, by reason."""
@@ -44,17 +40,22 @@ class Ingest(Stage[InputPartition]):
         """What may be wrong with the mapping. Any thread may ask."""
         return list(self._intake.advice.standing.values())
 
-    def trouble(self) -> str | None:
-        return "the Schema Registry is unreachable" if self._waiting_for_registry else None
-
     def _load(
         self, reader: Consumer, committed: list[TopicPartition], check: Check
     ) -> dict[int, InputPartition]:
         return restore.load(self.context, reader, committed, check)
 
     def _on_drop(self, partition: int) -> None:
-        self._waiting_for_registry.discard(partition)
+        self._stop_waiting(partition)
         self._gauges.mark_stale()
+
+    def _stop_waiting(self, partition: int) -> None:
+        self._waiting_for_registry.discard(partition)
+        if not self._waiting_for_registry:
+            self.context.troubles.clear("registry", self.name)
+
+    def _has_work(self) -> bool:
+        return any(partition.position > partition.committed for partition in self.partitions.values())
 
     def _step(self) -> None:
         ends = self.end_offsets
@@ -64,7 +65,9 @@ class Ingest(Stage[InputPartition]):
                 self._take(self.partitions[records.partition], records)
         if fetched:
             self._gauges.mark_stale()
-            self.assignment.check_limits()
+            self._check_limits()
+        if self._has_read(ends) if ends is not None else all(p.at_end for p in self.partitions.values()):
+            self._settle_leaps()
         if ends is None:  # A run to the end gives the same results however long it takes.
             for partition in self.partitions.values():
                 partition.follow_wall_clock(time.time())
@@ -79,14 +82,31 @@ class Ingest(Stage[InputPartition]):
         if self.end_offsets is not None:  # Another member may have gone further, and a replay must finish.
             end = max(self.end_offsets.get(number, 0), partition.checkpoint.offset)
         if not self._intake.take(partition, records, end):
-            if self._registry_said.allows():
-                log.warning("waiting for the Schema Registry", extra=logs.fields(cause=self._intake.outage))
             self._waiting_for_registry.add(number)
+            what, way_out = (
+                "the Schema Registry is unreachable",
+                "mend it or its settings; nothing is lost meanwhile",
+            )
+            self.context.troubles.report("registry", self.name, what, self._intake.outage or "", way_out)
             self._reader.pause(number, _REGISTRY_RETRY)
             return
-        self._waiting_for_registry.discard(number)
+        self._stop_waiting(number)
         if partition.position >= end:
             self._reader.pause(number, math.inf)
+
+    def _check_limits(self) -> None:
+        if sum(map(len, self.partitions.values())) > self.context.settings.max_graphs:
+            for partition in self.partitions.values():
+                partition.free_empty_graphs(at_once=True)
+        self.assignment.check_limits()
+
+    def _settle_leaps(self) -> None:
+        if self.context.settings.window is not None and not self.assignment.loading:
+            clocks = [
+                (p.shard.clock, p.timestamp) for p in self.partitions.values() if p.shard.clock is not None
+            ]
+            for partition in self.partitions.values():
+                self.context.metrics.late_events.inc(partition.settle_leap(time.time(), clocks))
 
     def _commit_is_due(self) -> bool:
         live = [partition for partition in self.partitions.values() if not partition.restoring]

@@ -7,7 +7,7 @@ from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
-from coverstream.service.state.stored import Checkpoint, Snapshot
+from coverstream.service.state.stored import Checkpoint, Leap, Snapshot
 from coverstream.support import envelope
 
 
@@ -50,13 +50,16 @@ class StateWriter:
         self.checkpoint = replace(self.checkpoint, ledger=journal.ledger)
         return records
 
-    def write_checkpoint(self, offset: int, clock: int | None, idle_since: float) -> list[Record]:
+    def write_checkpoint(
+        self, offset: int, clock: int | None, idle_since: float, leap: Leap | None
+    ) -> list[Record]:
         self.checkpoint = replace(
             self.checkpoint,
             offset=offset,
             replay_events=self.unsaved_events,
             clock=clock,
             idle_since=idle_since,
+            leap=leap,
             chunks=self._chunker.counts,
         )
         return self._records(stored.CHECKPOINT, stored.encode(self.checkpoint))

@@ -1,6 +1,9 @@
 """Kafka clients, set up so that no user's property can break what correctness needs."""
 
+import functools
+import importlib
 import logging
+import operator
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,6 +13,7 @@ from confluent_kafka.admin import AdminClient
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, InputError
+from coverstream.support import logs
 
 Client = TypeVar("Client")
 
@@ -30,6 +34,7 @@ _PRODUCER_FIXED = {
     "acks": "all",
     "partitioner": "murmur2_random",  # The Java client's choice, so that keys land alike.
     "delivery.report.only.error": True,
+    "allow.auto.create.topics": False,  # A topic that was deleted would come back uncompacted.
 }
 _FIXED = {*_CONSUMER_FIXED, *_PRODUCER_FIXED, "group.id", "transactional.id", "request.required.acks"}
 _CLASSIC_ONLY = ("session.timeout.ms", "heartbeat.interval.ms", "partition.assignment.strategy")
@@ -70,6 +75,10 @@ log = logging.getLogger(__name__)
 _SILENT = logging.Logger(__name__, logging.CRITICAL + 1)  # Else fatal errors go raw to standard error.
 
 
+class Denied(BrokerError):
+    """An ACL is missing."""
+
+
 def admin(settings: Settings, on_error: Callable[[KafkaError], None]) -> AdminClient:
     return _build(AdminClient, settings, {}, {"error_cb": on_error, "allow.auto.create.topics": False})
 
@@ -107,10 +116,30 @@ def raise_if_denied(error: KafkaError, *names: str) -> None:
     """`names` are the resources that the error can be about."""
     if error.code() in _DENIED:
         name = " or ".join(map(repr, names))
-        raise BrokerError(
+        raise Denied(
             f"not authorized: Kafka's ACLs deny this client the {_DENIED[error.code()]} {name} "
             f"({error.name()}); docs/operations.md lists the permissions that it needs"
         )
+
+
+@functools.cache
+def _oauth(name: str) -> dict[str, Any]:
+    module, _, function = name.partition(":")
+    try:
+        callback = operator.attrgetter(function)(importlib.import_module(module))
+    except Exception as error:
+        raise InputError(f"OAUTH_CALLBACK {name!r} cannot be imported: {error!r}; check PYTHONPATH") from None
+    throttle = logs.Throttle()
+
+    def token(config: str) -> Any:
+        try:
+            return callback(config)
+        except Exception as error:  # The client asks again soon, and would say nothing.
+            if throttle.allows():
+                log.warning("OAUTH_CALLBACK failed: %r", error)
+            raise
+
+    return {"security.protocol": "SASL_SSL", "sasl.mechanism": "OAUTHBEARER", "oauth_cb": token}
 
 
 def _given(settings: Settings) -> dict[str, str]:
@@ -128,10 +157,21 @@ def _build(
     # librdkafka would report each retry of each client. The service says once what is wrong.
     verbose = settings.log_level == "debug" or "debug" in given
     logging_: dict[str, Any] = {"logger": log} if verbose else {"logger": _SILENT, "log_level": 0}
-    config = {"bootstrap.servers": settings.bootstrap_servers} | _SHARED | logging_ | defaults | given | fixed
+    login = _oauth(settings.oauth_callback) if settings.oauth_callback else {}
+    config = (
+        {"bootstrap.servers": settings.bootstrap_servers}
+        | _SHARED
+        | logging_
+        | login
+        | defaults
+        | given
+        | fixed
+    )
     try:
         return kind({name: value for name, value in config.items() if name not in dropped})
     except KafkaException as error:
+        if error.args[0].code() == KafkaError.SASL_AUTHENTICATION_FAILED:
+            raise BrokerError(f"OAUTH_CALLBACK gave no token: {error.args[0].str()}") from None
         raise InputError(f"a KAFKA__ setting cannot be used: {error.args[0].str()}") from None
     except (TypeError, ValueError) as error:
         raise InputError(f"a KAFKA__ setting cannot be used: {error}") from None

@@ -1,7 +1,9 @@
 """Questions to the cluster: is it there, which topics does it have, and where do they end."""
 
+import contextlib
+import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,8 +13,11 @@ from confluent_kafka.admin import ConfigResource, NewTopic, OffsetSpec, Resource
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, InputError
 from coverstream.service.kafka import clients
+from coverstream.support import logs
 
 T = TypeVar("T")
+
+log = logging.getLogger(__name__)
 
 PATIENCE = 4.0
 """Seconds for one request."""
@@ -20,6 +25,23 @@ PATIENCE = 4.0
 
 class Unavailable(BrokerError):
     """The cluster gave no answer this time."""
+
+
+class Refused(BrokerError):
+    """The cluster will never grant this request."""
+
+
+_REFUSALS = (
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_PARTITIONS,
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError.INVALID_REQUEST,
+    KafkaError.TOPIC_EXCEPTION,
+    KafkaError.TOPIC_DELETION_DISABLED,
+    KafkaError.UNSUPPORTED_VERSION,
+    KafkaError._UNSUPPORTED_FEATURE,
+)
 
 
 class Topic(NamedTuple):
@@ -88,6 +110,10 @@ class Cluster:
             if error.code() in tolerated:
                 return None
             clients.raise_if_denied(error, name)
+            if error.code() in _REFUSALS:
+                raise Refused(
+                    f"Kafka refuses a request about {name!r} ({error.name()}): {error.str()}"
+                ) from None
             raise Unavailable(f"Kafka did not serve a request about {name!r}: {error.str()}") from None
 
     def describe(self, name: str) -> Topic | None:
@@ -101,23 +127,49 @@ class Cluster:
             return topic
         raise InputError(f"the topic {name!r} does not exist; {missing}")
 
-    def ensure(self, name: str, config: dict[str, str]) -> Topic:
-        """Describe a topic, which is created if that is needed and allowed."""
+    def ensure(
+        self, name: str, needed: dict[str, str], wishes: Mapping[str, Sequence[int | float]] = {}
+    ) -> Topic:
+        """Describe a topic, which is created if that is needed and allowed.
+
+        `wishes` are settings that a managed cluster may forbid, each with its values from best to worst.
+        """
         if self._settings.create_topics and not self.describe(name):
-            new = NewTopic(name, self._settings.partitions, config=config)
-            future = self.admin.create_topics([new], request_timeout=30, operation_timeout=20)[name]
-            self.wait(future, name, KafkaError.TOPIC_ALREADY_EXISTS)
+            try:
+                self._create(name, needed | {key: str(values[0]) for key, values in wishes.items()})
+            except Refused as refusal:
+                config = self._allowed(name, needed, wishes)
+                log.info(
+                    "creating %r with what the cluster allows: %s",
+                    name,
+                    config,
+                    extra=logs.fields(cause=str(refusal)),
+                )
+                self._create(name, config)
             self._await(name, 30)
         return self.require(name, "create it, or set CREATE_TOPICS=true")
 
-    def cleanup_policy(self, name: str) -> str | None:
-        """`None` if this client may not know."""
+    def config(self, name: str) -> dict[str, str] | None:
+        """A topic's settings, or `None` if this client may not know them."""
         resource = ConfigResource(ResourceType.TOPIC, name)
         future = self.admin.describe_configs([resource], request_timeout=PATIENCE)[resource]
         config = self.wait(
             future, name, KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.UNKNOWN_TOPIC_OR_PART
         )
-        return str(config["cleanup.policy"].value) if config else None
+        return {key: str(entry.value) for key, entry in config.items()} if config else None
+
+    def offsets_at(self, topic: str, partitions: Iterable[int], milliseconds: int) -> dict[int, int]:
+        """For each partition, its first record with at least this timestamp, or else its end."""
+        ends = self.ends(topic, partitions)  # Asked first, so that no record slips in between.
+        asked = {
+            TopicPartition(topic, partition): OffsetSpec.for_timestamp(milliseconds) for partition in ends
+        }
+        futures = self.admin.list_offsets(asked, request_timeout=PATIENCE)
+        found = {where.partition: self.wait(future, topic).offset for where, future in futures.items()}
+        return {
+            partition: min(offset, ends[partition]) if offset >= 0 else ends[partition]
+            for partition, offset in found.items()
+        }
 
     def starts(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
         return self._offsets(topic, partitions, OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)
@@ -126,6 +178,32 @@ class Cluster:
         """Where committed records end or, with `open_too`, where those of open transactions end."""
         level = IsolationLevel.READ_UNCOMMITTED if open_too else IsolationLevel.READ_COMMITTED
         return self._offsets(topic, partitions, OffsetSpec.latest(), level)
+
+    def _create(self, name: str, config: dict[str, str], *, only_ask: bool = False) -> None:
+        new = NewTopic(name, self._settings.partitions, config=config)
+        future = self.admin.create_topics(
+            [new], request_timeout=30, operation_timeout=20, validate_only=only_ask
+        )[name]
+        try:
+            self.wait(future, name, KafkaError.TOPIC_ALREADY_EXISTS)
+        except Refused as refusal:
+            if only_ask:
+                raise
+            raise Refused(
+                f"{refusal}; create the topic yourself, as docs/operations.md describes, or change PARTITIONS"
+            ) from None
+
+    def _allowed(
+        self, name: str, config: dict[str, str], wishes: Mapping[str, Sequence[int | float]]
+    ) -> dict[str, str]:
+        """A policy need not say what it objects to, so each wish is tried in turn."""
+        for key, values in wishes.items():
+            for value in values:
+                with contextlib.suppress(Refused):
+                    self._create(name, config | {key: str(value)}, only_ask=True)
+                    config = config | {key: str(value)}
+                    break
+        return config
 
     def _offsets(self, topic: str, partitions: Iterable[int], spec: Any, level: Any) -> dict[int, int]:
         asked = {TopicPartition(topic, partition): spec for partition in partitions}

@@ -29,5 +29,5 @@ class EmbeddedCluster(Cluster):
     def describe(self, name: str) -> Topic:
         return Topic(name, "embedded", self.PARTITIONS)
 
-    def cleanup_policy(self, name: str) -> None:
-        return None
+    def config(self, name: str) -> dict[str, str]:
+        return {}

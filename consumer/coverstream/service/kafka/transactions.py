@@ -22,15 +22,20 @@ BY_KEY = -1
 # A producer that starts over from the bootstrap servers waits for good on its old handle of the coordinator.
 _CONFIG = {"metadata.recovery.strategy": "none"}
 _PATIENCE = 20.0
-_LARGE = 32 << 20
+_LARGE = 128 << 10  # Less than this is not slow for its size.
+_CALM_SECONDS = 3600.0
 _LONGEST_TIMEOUT_MS = 640_000  # Brokers allow 900 s by default.
-_HOPELESS = (
-    KafkaError.MSG_SIZE_TOO_LARGE,
-    KafkaError.RECORD_LIST_TOO_LARGE,
-    KafkaError.INVALID_RECORD,
-    KafkaError.INVALID_TRANSACTION_TIMEOUT,
-    KafkaError.OFFSET_METADATA_TOO_LARGE,
-)
+_TOO_LARGE = "raise the topic's max.message.bytes, or grant DescribeConfigs so that records are made to fit"
+_HOPELESS = {
+    KafkaError.MSG_SIZE_TOO_LARGE: _TOO_LARGE,
+    KafkaError.RECORD_LIST_TOO_LARGE: "raise the topic's segment.bytes",
+    KafkaError.INVALID_RECORD: "turn off the topic's validation of records",
+    KafkaError.INVALID_TRANSACTION_TIMEOUT: "set KAFKA__TRANSACTION_TIMEOUT_MS within the brokers' limit",
+    KafkaError.OFFSET_METADATA_TOO_LARGE: "raise the brokers' offset.metadata.max.bytes",
+    KafkaError.UNSUPPORTED_COMPRESSION_TYPE: "set KAFKA__COMPRESSION_TYPE=gzip",
+    KafkaError._UNSUPPORTED_FEATURE: "the cluster must support transactions",
+}
+_NEED_NEW_PRODUCER = (KafkaError._TIMED_OUT, KafkaError.INVALID_PRODUCER_ID_MAPPING)
 # The client raises SystemError in place of KafkaException when a callback meets a fatal error.
 _FAILURES = (KafkaException, SystemError)
 
@@ -42,20 +47,22 @@ def _error_of(exception: BaseException) -> KafkaError:
     return error if isinstance(error, KafkaError) else KafkaError(KafkaError._FATAL, str(error))
 
 
-def _send_offsets(producer: Producer, offsets: list[TopicPartition], membership: object) -> None:
+def _send_offsets(
+    producer: Producer, offsets: list[TopicPartition], membership: object, patience: float
+) -> None:
     """Ends by a deadline. The client's call ignores its own once it has dropped the coordinator's handle."""
     outcome: Future[None] = Future()
 
     def send() -> None:
         try:
-            producer.send_offsets_to_transaction(offsets, membership, _PATIENCE)
+            producer.send_offsets_to_transaction(offsets, membership, patience)
             outcome.set_result(None)
         except Exception as error:
             outcome.set_exception(error)
 
     threading.Thread(target=send, name=threading.current_thread().name, daemon=True).start()
     try:
-        outcome.result(_PATIENCE + 1)
+        outcome.result(patience + 1)
     except TimeoutError:  # The abort fails too, so a new producer takes over and fences this one.
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT, "sending the offsets hung")) from None
 
@@ -63,7 +70,11 @@ def _send_offsets(producer: Producer, offsets: list[TopicPartition], membership:
 class Transactions:
     """Rivals are fenced through the consumer group (KIP-447), so the transactional id is only unique."""
 
-    def __init__(self, settings: Settings, group: str, consumer: Consumer) -> None:
+    def __init__(self, settings: Settings, group: str, consumer: Consumer, record_bytes: int) -> None:
+        self.cause = "the transaction coordinator has not answered"
+        """Why the last try to begin or to commit failed."""
+        self._batches = {"batch.size": record_bytes * 7 // 8}
+        self._failures, self._slow_at = 0, 0.0
         self._settings, self._group, self._consumer = settings, group, consumer
         self._id = f"{group}.{uuid.uuid4().hex}"
         self._timeout_ms = clients.TRANSACTION_TIMEOUT_MS
@@ -79,13 +90,16 @@ class Transactions:
         if not self._ready:
             if self._producer is None:
                 config = {"transactional.id": self._id, "transaction.timeout.ms": self._timeout_ms}
-                self._producer = clients.producer(self._settings, self._on_undelivered, _CONFIG | config)
+                self._producer = clients.producer(
+                    self._settings, self._on_undelivered, _CONFIG | self._batches | config
+                )
             try:
                 self._producer.init_transactions(patience)
                 self._ready = True
             except _FAILURES as exception:
                 error = _error_of(exception)
                 self._raise_if_hopeless(error, self._id)
+                self.cause = error.str()
                 if not error.retriable():
                     self._producer = None
         return self._ready
@@ -95,6 +109,7 @@ class Transactions:
         assert self._producer is not None
         assert offsets, "only offsets fence a member that has lost its partitions"
         producer, started = self._producer, time.monotonic()
+        patience = max(_PATIENCE, self._timeout_ms / 1000 + 5)  # Past its timeout the broker has aborted it.
         try:
             producer.begin_transaction()
             for topic, partition, key, value in records:
@@ -106,16 +121,30 @@ class Transactions:
                         producer.poll(0.005)
             if (membership := clients.membership(self._consumer)) is None:
                 raise KafkaException(KafkaError(KafkaError.UNKNOWN_MEMBER_ID))
-            _send_offsets(producer, offsets, membership)
-            producer.commit_transaction(_PATIENCE)
+            _send_offsets(producer, offsets, membership, patience)
+            producer.commit_transaction(patience)
         except _FAILURES as exception:
-            # A large transaction that timed out would do so for ever, so its next try gets longer.
-            slow = time.monotonic() - started > self._timeout_ms / 1000
+            # A large transaction that timed out would do so for ever, as under a quota, so its next try gets
+            # longer.
+            slow = time.monotonic() - started > 0.9 * self._timeout_ms / 1000
             if slow and sum(len(record[3] or b"") for record in records) > _LARGE:
-                self._timeout_ms, self._ready = min(2 * self._timeout_ms, _LONGEST_TIMEOUT_MS), False
+                self._timeout_ms, self._ready = min(4 * self._timeout_ms, _LONGEST_TIMEOUT_MS), False
+                self._slow_at = time.monotonic()
             self._recover(producer, exception, {record[0] for record in records})
             return False
+        self._failures = 0
+        self._review_timeout(time.monotonic() - started)
         return True
+
+    def _review_timeout(self, took: float) -> None:
+        """A long timeout makes readers wait as long after a crash, so it lasts only while it is needed."""
+        if took > clients.TRANSACTION_TIMEOUT_MS / 2000:
+            self._slow_at = time.monotonic()
+        elif (
+            self._timeout_ms > clients.TRANSACTION_TIMEOUT_MS
+            and time.monotonic() > self._slow_at + _CALM_SECONDS
+        ):
+            self._timeout_ms, self._producer, self._ready = clients.TRANSACTION_TIMEOUT_MS, None, False
 
     def _recover(self, producer: Producer, exception: Exception, topics: set[str]) -> None:
         try:
@@ -126,7 +155,9 @@ class Transactions:
             producer.purge()
             producer.poll(0)
         cause = _error_of(exception)
-        if not self._ready or cause.code() == KafkaError._TIMED_OUT:  # The brokers may have moved.
+        self.cause, self._failures = cause.str(), self._failures + 1
+        # The brokers may have moved, or forgotten an idle transactional id. The client mends neither.
+        if not self._ready or cause.code() in _NEED_NEW_PRODUCER or self._failures > 1:
             self._producer, self._ready = None, False
         errors, self._undelivered = self._undelivered, []
         for error, topic in errors:
@@ -148,4 +179,5 @@ class Transactions:
     def _raise_if_hopeless(error: KafkaError, name: str) -> None:
         clients.raise_if_denied(error, name)
         if error.code() in _HOPELESS:
-            raise BrokerError(f"Kafka will never accept this write for {name!r}: {error.str()}")
+            advice = _HOPELESS[error.code()]
+            raise BrokerError(f"Kafka will never accept this write for {name!r}: {error.str()}; {advice}")

@@ -10,7 +10,7 @@ from coverstream.ranking.rank import rank
 from coverstream.result import Ranking, Result
 from coverstream.service.metrics import Metrics
 from coverstream.service.solve.commit import SolveCommit
-from coverstream.service.solve.graph import Graph, Samples
+from coverstream.service.solve.graph import UNPUBLISHED, Graph, Samples
 from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.policies import RepublishPolicy, has_caught_up
 from coverstream.service.solve.searches import Searches, Task
@@ -31,18 +31,32 @@ class Answerer:
         if last and not has_caught_up(offsets, window, last):
             partition.backlog.defer(name, time.monotonic() + _CATCH_UP_RETRY)
             return
-        live = partition.summaries_of(graph)
-        counters = summaries.total(live)
+        live, digest = partition.summaries_of(graph), partition.digest_of(graph)
         if last is None:
             up_to_date = not offsets  # No kernel has been accepted, so there is nothing to answer.
-        elif partition.final:  # Each run to the end publishes every graph, at the end offsets.
-            up_to_date = bool(graph.published_at) and (last.offsets, last.window) == (offsets, window)
-        else:  # Within one window the count of events only grows, so the same count means the same graph.
-            up_to_date = counters.events == graph.events and (last.window == window or not live)
-        if up_to_date and not (last and self._can_complete_ranking(last, partition, graph)):
+        elif graph.digest == UNPUBLISHED or (partition.final and not graph.published_at):
+            up_to_date = False  # Each run to the end publishes every graph.
+        elif (last.offsets, last.window) == (offsets, window):  # A replay may send summaries that differ.
+            up_to_date = not self._can_complete_ranking(last, partition, graph)
+        elif partition.final:
+            up_to_date = False
+        elif live:
+            up_to_date = digest == graph.digest and last.window == window
+        else:
+            up_to_date = digest == graph.digest or (last.solution == [] and last.window is None)
+        if up_to_date:
             self._settle(partition, name, commit)
             return
-        task = Task(partition.number, name, counters, offsets, window, last, self._samples(partition, graph))
+        task = Task(
+            partition.number,
+            name,
+            summaries.total(live),
+            offsets,
+            window,
+            last,
+            self._samples(partition, graph),
+            digest,
+        )
         answer = self._searches.answer(task, live)
         if answer and self._offer(partition, task, answer, commit):
             self._settle(partition, name, commit)
@@ -72,7 +86,7 @@ class Answerer:
             task.window,
             ranking,
         )
-        commit.add_result(partition, task.name, result, task.counters.events)
+        commit.add_result(partition, task.name, result, task.digest)
         return True
 
     def _samples(self, partition: KernelsPartition, graph: Graph) -> Samples | None:
@@ -97,7 +111,7 @@ class Answerer:
     def _settle(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> None:
         partition.backlog.settle(name)
         graph = partition.graphs[name]
-        if not graph.summaries:  # All its panes have expired, and its last result says so.
+        if not graph.summaries:  # It is empty, and its last result says so.
             commit.remove_graph(partition, name)
             self._searches.forget(partition.number, name)
             self._gauges.forget([name])

@@ -1,14 +1,21 @@
 """What one transaction of the solve stage holds."""
 
+import logging
 import time
 
+import zstandard
 from confluent_kafka import TopicPartition
+from msgspec.structs import replace
 
 from coverstream.result import Result, Status
 from coverstream.service.group.context import Context
 from coverstream.service.kafka.transactions import BY_KEY, Record
 from coverstream.service.solve.history import History
 from coverstream.service.solve.partition import KernelsPartition
+from coverstream.support import logs
+
+log = logging.getLogger(__name__)
+_throttle = logs.Throttle()
 
 
 class SolveCommit:
@@ -31,10 +38,13 @@ class SolveCommit:
     def offsets_moved(self) -> bool:
         return any(partition.settled_offset > max(partition.committed, 0) for partition in self._partitions)
 
-    def add_result(self, partition: KernelsPartition, name: bytes, result: Result, events: int) -> None:
-        value = result.to_json()
+    def add_result(self, partition: KernelsPartition, name: bytes, result: Result, digest: bytes) -> None:
+        value = _fitted(result, self._context.topics.result_bytes)
         self._results.append((name, value, result.status))
-        self._state += partition.remember(name, value, events)
+        self._state += partition.remember(name, value, digest)
+
+    def add_state(self, records: list[Record]) -> None:
+        self._state += records
 
     def remove_graph(self, partition: KernelsPartition, name: bytes) -> None:
         self._state += partition.forget(name)
@@ -64,6 +74,21 @@ class SolveCommit:
         for name, value, status in self._results:
             metrics.results[status].inc()
             self._history.add(now, name, value)
+
+
+def _fitted(result: Result, record_bytes: int) -> bytes:
+    """A result's JSON. If the output topic would refuse it, the parts that a result can do without are left out."""
+    value = result.to_json()
+    for field, nothing in (("witness", None), ("forced", []), ("ranking", None)):
+        if len(value) < record_bytes // 2 or len(zstandard.compress(value, 1)) < 0.9 * record_bytes:
+            break
+        if getattr(result, field) and _throttle.allows():
+            log.warning(
+                "a result is published without its %s; raise the output topic's max.message.bytes", field
+            )
+        result = replace(result, **{field: nothing})
+        value = result.to_json()
+    return value
 
 
 def _offset_to_commit(partition: KernelsPartition) -> int:

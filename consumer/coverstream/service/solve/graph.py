@@ -1,9 +1,13 @@
 """One graph in the solve stage: its summaries, and its last result."""
 
+import hashlib
 from typing import NamedTuple
 
 from coverstream.service.state.attachments import find_sample
+from coverstream.service.state.stored import DIGEST_BYTES
 
+UNPUBLISHED = b""
+"""The digest of a last result that the output topic lacks."""
 _SOURCE_BITS = 20  # A pane and an input partition share one number, which is smaller than a tuple.
 
 
@@ -16,7 +20,7 @@ class Samples(NamedTuple):
 class Graph:
     """The page reads it from another thread, so every value in it is immutable."""
 
-    __slots__ = ("events", "last", "published_at", "samples", "summaries")
+    __slots__ = ("digest", "last", "published_at", "samples", "summaries")
 
     def __init__(self) -> None:
         self.summaries: dict[int, bytes] = {}
@@ -25,8 +29,8 @@ class Graph:
         """The samples that came in records of their own, under the same keys. Few graphs have any."""
         self.last: bytes | None = None
         """The last result, as JSON."""
-        self.events = 0
-        """The events that it reflects."""
+        self.digest = UNPUBLISHED
+        """The `digest_in` of what it reflects."""
         self.published_at = 0.0
         """When this process published it, or 0 if an earlier owner did."""
 
@@ -37,6 +41,16 @@ class Graph:
         if panes is None:
             return list(self.summaries.values())
         return [summary for key, summary in list(self.summaries.items()) if key >> _SOURCE_BITS in panes]
+
+    def digest_in(self, panes: range | None) -> bytes:
+        """It changes whenever a result might. A count of events would not do: freeing a graph lowers that."""
+        digest = hashlib.blake2b(digest_size=DIGEST_BYTES)
+        for key, summary in sorted(self.summaries.items()):
+            if panes is None or key >> _SOURCE_BITS in panes:
+                digest.update(summary)
+                if self.samples:
+                    digest.update(self.samples.get(key, b""))
+        return digest.digest()
 
     def set_summary(self, pane: int, source: int, summary: bytes | None) -> int:
         """Replace or remove a summary, and return the change in their number."""
@@ -64,5 +78,5 @@ class Graph:
                     offsets = offsets | {str(source): found.trails_at}
         return Samples(encoded, offsets)
 
-    def set_result(self, result: bytes | None, events: int, published_at: float = 0.0) -> None:
-        self.last, self.events, self.published_at = result, events, published_at
+    def set_result(self, result: bytes | None, digest: bytes, published_at: float = 0.0) -> None:
+        self.last, self.digest, self.published_at = result, digest, published_at

@@ -9,23 +9,27 @@ import time
 from coverstream.errors import StateError
 from coverstream.result import Window
 from coverstream.service.kafka.reading import PartitionRecords, offset_of
+from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.solve.backlog import Backlog
-from coverstream.service.solve.graph import Graph, Samples
+from coverstream.service.solve.graph import UNPUBLISHED, Graph, Samples
 from coverstream.service.solve.staging import Staging
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
 from coverstream.service.state.settings import StateSettings
-from coverstream.service.state.stored import Progress
+from coverstream.service.state.stored import DIGEST_BYTES, Progress
 from coverstream.support import envelope
-
-_EVENTS_BYTES = 8  # A stored result starts with the number of its events.
 
 
 class KernelsPartition:
-    def __init__(self, number: int, topic: str, settings: StateSettings, span: range, committed: int) -> None:
+    def __init__(
+        self, number: int, topics: Topics, settings: StateSettings, span: range, committed: int
+    ) -> None:
         """`span` is the offsets that the partition holds now. Reading them is the restore."""
-        self.number, self._topic, self._settings = number, topic, settings
+        self.number, self._topic, self._settings = number, topics.kernels.name, settings
+        self._output = stored.encode(topics.output[:2])
+        self._stored_output: bytes | None = None
+        self._is_republishing = False
         self.position, self._restored_at = span.start, span.stop
         self.committed = committed
         """The group's offset, which is negative if it has none."""
@@ -37,8 +41,8 @@ class KernelsPartition:
         """Whether its graphs are getting the last results of a run to the end."""
         self._clock: int | None = None
         self._summaries = 0
-        self._chunker, self._staging = Chunker(), Staging(settings.panes)
-        self._what = f"a record of {topic!r}"
+        self._chunker, self._staging = Chunker(record_bytes=topics.record_bytes), Staging(settings.panes)
+        self._what = f"a record of {self._topic!r}"
 
     def __len__(self) -> int:
         return self._summaries
@@ -50,7 +54,10 @@ class KernelsPartition:
     @property
     def is_due(self) -> bool:
         """Whether graphs are to be looked at now."""
-        return not self.restoring and self.backlog.is_due(time.monotonic())
+        has_window = (
+            self._clock is not None or not self._settings.panes
+        )  # A leap may hold the first one back.
+        return has_window and not self.restoring and self.backlog.is_due(time.monotonic())
 
     @property
     def settled_offset(self) -> int:
@@ -67,6 +74,9 @@ class KernelsPartition:
         """A graph's summaries, without the panes that an input partition still has only because it lags."""
         return graph.summaries_in(self._span)
 
+    def digest_of(self, graph: Graph) -> bytes:
+        return graph.digest_in(self._span)
+
     def samples_of(self, graph: Graph) -> Samples | None:
         return graph.samples_in(self._span, self.input_offsets)
 
@@ -79,7 +89,7 @@ class KernelsPartition:
         for message in records.messages:
             offset, key = offset_of(message), message.key()
             # Results after the restore are this member's own, and memory may already hold newer ones.
-            own = offset >= self._restored_at and key and key.startswith(stored.LAST_RESULT)
+            own = offset >= self._restored_at and key and key.startswith((stored.LAST_RESULT, stored.OUTPUT))
             if offset < self.position or own:
                 continue
             if whole := self._chunker.join(self._topic, key, message.value()):
@@ -94,13 +104,32 @@ class KernelsPartition:
         self.final = True
         self._add_all_to_backlog(self.position)
 
+    def follow_output(self) -> list[Record]:
+        """Have a new output topic get every result. Call it once restored, before graphs are looked at.
+
+        Returns the record which says that this is done, when it is.
+        """
+        if self._stored_output == self._output:
+            return []
+        if not self._is_republishing:
+            self._is_republishing = True
+            for graph in self.graphs.values():
+                graph.set_result(graph.last, UNPUBLISHED)
+        if any(graph.digest == UNPUBLISHED and graph.last for graph in self.graphs.values()):
+            return []
+        self._stored_output = self._output
+        return [
+            (self._topic, self.number, *chunk)
+            for chunk in self._chunker.cut(Address(stored.OUTPUT), self._output)
+        ]
+
     def note_commit(self, offset: int) -> None:
         self.committed = offset
 
-    def remember(self, name: bytes, result: bytes, events: int) -> list[Record]:
+    def remember(self, name: bytes, result: bytes, digest: bytes) -> list[Record]:
         """Make this a graph's last result, and return the records that store it."""
-        self.graphs[name].set_result(result, events, time.monotonic())
-        return self._store(name, events.to_bytes(_EVENTS_BYTES, "little") + result)
+        self.graphs[name].set_result(result, digest, time.monotonic())
+        return self._store(name, digest + result)
 
     def forget(self, name: bytes) -> list[Record]:
         del self.graphs[name]
@@ -116,9 +145,13 @@ class KernelsPartition:
         elif address.kind == stored.PROGRESS and payload:
             self._accept(address.source, stored.decode(payload, Progress, self._what), offset)
         elif address.kind == stored.LAST_RESULT:
-            events = int.from_bytes((payload or b"")[:_EVENTS_BYTES], "little")
-            self._graph(address.graph).set_result(payload and payload[_EVENTS_BYTES:], events)
+            # Format 1 has a count in the digest's place, which matches none.
+            self._graph(address.graph).set_result(
+                payload and payload[DIGEST_BYTES:], (payload or b"")[:DIGEST_BYTES]
+            )
             self.backlog.add(address.graph, offset)
+        elif address.kind == stored.OUTPUT:
+            self._stored_output = payload
 
     def _accept(self, source: int, progress: Progress, offset: int) -> None:
         """Take on an input partition's staged kernels, all at once, if they add up to what it says."""

@@ -1,8 +1,10 @@
 """Solving without stalling: a quick try in place, and what that leaves open on other threads."""
 
+import itertools
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from queue import PriorityQueue
 from typing import NamedTuple
 
 from coverstream.config.settings import Settings
@@ -16,6 +18,9 @@ from coverstream.service.solve.graph import Samples
 from coverstream.solvers.search import Budget
 
 _QUICK = 0.02
+_WASTED_SHARE, _MOST_WASTED = 0.2, 1.0
+_SHORT, _WHOLE, _HARD = range(3)
+_LONGEST_SHORT = 0.5
 
 
 class Task(NamedTuple):
@@ -28,47 +33,48 @@ class Task(NamedTuple):
     window: Window | None
     last: Result | None
     samples: Samples | None = None
+    digest: bytes = b""
 
 
 class _Search:
-    """A long search, queued or running on a pool's thread."""
+    """A long search, queued or running on another thread."""
 
-    def __init__(
-        self,
-        task: Task,
-        kernel: Kernel,
-        seconds: float,
-        pool: ThreadPoolExecutor,
-        solve: Callable[[Task, Kernel, Budget], Answer],
-    ) -> None:
+    def __init__(self, task: Task, kernel: Kernel) -> None:
         self.task, self.kernel = task, kernel
+        self.future: Future[Answer] = Future()
         self._budget: Budget | None = None
-        self._cancelled = False
-        self.future = pool.submit(self._run, seconds, solve)
+        self.is_cancelled = False
 
     def cancel(self) -> None:
         # Each thread writes its own field before it reads the other's, so one of them cancels the budget.
-        self._cancelled = True
+        self.is_cancelled = True
         if self._budget:
             self._budget.cancel()
 
-    def _run(self, seconds: float, solve: Callable[[Task, Kernel, Budget], Answer]) -> Answer:
+    def budget(self, seconds: float) -> Budget:
         self._budget = Budget(seconds)  # Time in the queue does not count.
-        if self._cancelled:
+        if self.is_cancelled:
             self._budget.cancel()
-        return solve(self.task, self.kernel, self._budget)
+        return self._budget
 
 
 class Searches:
-    """At most one long search runs for a graph. Its outcome is kept while the kernel stays the same."""
+    """At most one long search runs for a graph. Its outcome is kept while the kernel stays the same.
+
+    However many hard graphs there are, they hold an easy one up for at most one time limit. Quick tries that
+    fail may take only a share of the stage's time. Each new search then gets a short try, before any gets the
+    whole limit; those that ran out of it last time come last. Within each of these, smaller kernels go first.
+    """
 
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._k, self._cover, self._limit = settings.k, settings.problem == "cover", settings.time_limit
         self._metrics = metrics
-        # Graphs that ran out of time before queue apart, so that however many there are, they delay no other.
-        self._pool, self._hard_pool = ThreadPoolExecutor(2, "search"), ThreadPoolExecutor(1, "hard-search")
+        self._queue: PriorityQueue[tuple[int, int, int, _Search]] = PriorityQueue()
+        self._numbers = itertools.count()
+        self._pool = ThreadPoolExecutor(2, "search")
         self._running: dict[tuple[int, bytes], _Search] = {}
         self._ended: dict[tuple[int, bytes], tuple[bytes, Answer]] = {}
+        self._wasted_until = 0.0
 
     def answer(self, task: Task, live: list[bytes]) -> Answer | None:
         """The answer, if it can be had at once. Otherwise `finished` will yield one for this graph."""
@@ -78,11 +84,16 @@ class Searches:
             answer = self._ended[key][1]
         else:
             self._ended.pop(key, None)
-            answer = self._solve(task, kernel, Budget(min(_QUICK, self._limit)))
-            if not is_settled(answer) and self._limit > _QUICK:
+            started = time.monotonic()
+            seconds = min(_QUICK, self._limit) if self._wasted_until < started + _MOST_WASTED else 0
+            answer = self._solve(task, kernel, Budget(seconds))
+            if not is_settled(answer) and self._limit > seconds:
+                self._wasted_until = max(self._wasted_until, started) + seconds / _WASTED_SHARE
                 if key not in self._running:
-                    pool = self._pool if task.last is None or is_settled(task.last) else self._hard_pool
-                    self._running[key] = _Search(task, kernel, self._limit, pool, self._solve)
+                    self._running[key] = _Search(task, kernel)
+                    self._enqueue(
+                        self._running[key], _SHORT if task.last is None or is_settled(task.last) else _HARD
+                    )
                 return None
         if key in self._running:  # Its answer would be for earlier offsets.
             self._running.pop(key).cancel()
@@ -103,6 +114,26 @@ class Searches:
     def cancel(self, partition: int) -> None:
         for key in [key for key in (*self._running, *self._ended) if key[0] == partition]:
             self.forget(*key)
+
+    def _enqueue(self, search: _Search, rank: int) -> None:
+        self._queue.put((rank, search.kernel.edge_count, next(self._numbers), search))
+        self._pool.submit(self._run_next)
+
+    def _run_next(self) -> None:
+        rank, _, _, search = self._queue.get()
+        # All the short tries together take about one time limit, shared between the two threads.
+        seconds = (
+            min(_LONGEST_SHORT, self._limit / max(10, len(self._running))) if rank == _SHORT else self._limit
+        )
+        try:
+            if not search.is_cancelled:
+                answer = self._solve(search.task, search.kernel, search.budget(seconds))
+                if rank == _SHORT and not is_settled(answer):
+                    self._enqueue(search, _WHOLE)
+                else:
+                    search.future.set_result(answer)
+        except Exception as error:
+            search.future.set_exception(error)
 
     def _solve(self, task: Task, kernel: Kernel, budget: Budget) -> Answer:
         started = time.perf_counter()

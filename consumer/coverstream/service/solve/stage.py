@@ -38,7 +38,9 @@ class Solve(Stage[KernelsPartition]):
         # An open transaction may hold the last owner's results, so the restore has to wait for it.
         starts, ends = cluster.starts(self.topic, numbers), cluster.ends(self.topic, numbers, open_too=True)
         return {
-            n: KernelsPartition(n, self.topic, self._state_settings, range(starts[n], ends[n]), where.offset)
+            n: KernelsPartition(
+                n, self.context.topics, self._state_settings, range(starts[n], ends[n]), where.offset
+            )
             for n, where in zip(numbers, committed, strict=True)
         }
 
@@ -47,6 +49,9 @@ class Solve(Stage[KernelsPartition]):
             self.context.metrics.graphs.forget(self.partitions[partition].graphs)
         self._searches.cancel(partition)
 
+    def _has_work(self) -> bool:
+        return any(partition.is_due for partition in self.partitions.values())
+
     def _step(self) -> None:
         self._read()
         # Results are made only when they can be committed before the next poll, which may revoke partitions.
@@ -54,6 +59,8 @@ class Solve(Stage[KernelsPartition]):
             return
         restored = [partition for partition in self.partitions.values() if not partition.restoring]
         commit = SolveCommit(self.context, restored, self.history)
+        for partition in restored:
+            commit.add_state(partition.follow_output())
         self._solve(restored, commit)
         now, ending = time.monotonic(), self.end_offsets is not None
         if self._policy.is_due(

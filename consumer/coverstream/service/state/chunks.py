@@ -33,7 +33,9 @@ class Address(NamedTuple):
 class Chunker:
     """Cuts values into chunks, and joins them again."""
 
-    def __init__(self, counts: dict[bytes, int] | None = None) -> None:
+    def __init__(self, counts: dict[bytes, int] | None = None, record_bytes: int = 2 * _CHUNK_BYTES) -> None:
+        """`record_bytes` is the topic's size limit."""
+        self._chunk_bytes = min(_CHUNK_BYTES, record_bytes // 2)
         self.counts = dict(counts or {})
         """The number of chunks of each value that has several, so that a shorter one can remove the rest."""
         self._incomplete: dict[Address, list[bytes]] = {}
@@ -44,10 +46,10 @@ class Chunker:
         before, count = self.counts.pop(first, 1), 0
         if payload is not None:
             sealed = envelope.seal(payload)
-            count = -(-len(sealed) // _CHUNK_BYTES)
+            count = -(-len(sealed) // self._chunk_bytes)
             header = _CHUNK_HEADER.pack(count, sealed[_CHECKSUM])
             for i in range(count):
-                chunk = sealed[i * _CHUNK_BYTES : (i + 1) * _CHUNK_BYTES]
+                chunk = sealed[i * self._chunk_bytes : (i + 1) * self._chunk_bytes]
                 yield address.key(i) if i else first, header + chunk
             if count > 1:
                 self.counts[first] = count

@@ -17,6 +17,29 @@ CHECKPOINT, SNAPSHOT = b"marker", b"snapshot"  # In the state topic.
 KERNEL, PROGRESS, LAST_RESULT = b"kernel", b"progress", b"answer"  # In the kernels topic.
 SAMPLE = b"sample"  # There too.
 ENTRY, SEGMENT = b"entry", b"segment"  # In the state topic, with their number in the place of the pane.
+START = b"start"  # In the state topic.
+OUTPUT = b"output"  # In each kernels partition: the name and id of the topic that has all its last results.
+DIGEST_BYTES = 8
+"""A last result is stored behind a digest of the summaries that it reflects."""
+
+
+class Start(msgspec.Struct):
+    """`ingest/start.py` explains it."""
+
+    asked: str
+    input_id: str
+    offsets: dict[int, int]
+
+
+class Leap(msgspec.Struct):
+    """Events that would move the window past all that it holds, and have not yet. See `ingest/leaps.py`."""
+
+    ahead: list[int]
+    """Their times, in milliseconds."""
+    behind: int = 0
+    """The events since the first of them that kept to the old times."""
+    timestamp: int = 0
+    """That of the last record that was read when one of them came."""
 
 
 class Ledger(msgspec.Struct):
@@ -75,6 +98,7 @@ class Checkpoint(msgspec.Struct, frozen=True):
     id_spelling: int = 1
     """The format in which the state began. A delete must spell its ids as its insert did."""
     ledger: Ledger | None = None
+    leap: Leap | None = None
 
 
 class Snapshot(msgspec.Struct):

@@ -73,11 +73,13 @@ class Views:
         """A graph's whole last result, whose size k bounds, with its history and its kernel."""
         for partition in self._partitions():
             if (graph := partition.graphs.get(name)) and (last := graph.last):
-                events, live = graph.events, partition.summaries_of(graph)
+                digest, live = graph.digest, partition.summaries_of(graph)
                 result, kernel = Result.from_json(last), self._kernel(live)
                 if kernel:
                     same_window = result.window == partition.window or not live
-                    kernel["current"] = summaries.total(live).events == events and same_window
+                    kernel["current"] = (
+                        partition.digest_of(graph) == digest or result.offsets == partition.input_offsets
+                    ) and same_window
                 return {"result": result, "history": self._history(name), "kernel": kernel}
         return None
 
