@@ -31,7 +31,7 @@ class Shard:
     """An engine for each graph and pane, or bytes while it is small. With no window, all is in pane 0."""
 
     def __init__(self, spec: Spec, panes: Panes | None, tally: Words, *, frees: bool = False) -> None:
-        """If it `frees`, a graph that loses its last edge is dropped, unless it has stray deletes to report."""
+        """If it `frees`, a graph that loses its last edge is dropped, unless it has seen stray deletes."""
         self.spec, self.panes, self._tally, self._frees = spec, panes, tally, frees
         self.clock: int | None = None
         """With a window, the newest time seen. Panes before its window are gone."""

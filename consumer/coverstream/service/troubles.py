@@ -1,4 +1,4 @@
-"""Trouble that the service waits out or retries. Whatever lasts is logged, fails /readyz and shows in a metric."""
+"""Trouble that is waited out or retried. Whatever lasts is logged, fails /readyz and shows in a metric."""
 
 import logging
 import time

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Iterator
 
-from confluent_kafka import KafkaError, Message
+from confluent_kafka import Message
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, StateError
@@ -35,10 +35,8 @@ def withdraw_results(cluster: Cluster, settings: Settings) -> tuple[int, str]:
                 result = Result.from_json(value)
                 if result.reason != RESET and (result.solution == [] or not is_whole):
                     results.setdefault(result.graph.encode(), result)
-    errors: list[KafkaError] = []
-    producer = clients.producer(
-        settings, lambda error, _: error and errors.append(error), {"message.timeout.ms": 60_000}
-    )
+    errors = clients.Undelivered()
+    producer = clients.producer(settings, errors, {"message.timeout.ms": 60_000})
     for name, last in results.items():
         result = Answer("unknown", 0, reason=RESET).result(
             last.graph, last.problem, last.k, Counters(0, 0, 0, 0), {}, None

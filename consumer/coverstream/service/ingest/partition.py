@@ -84,9 +84,8 @@ class InputPartition:
         if (checkpoint.sampled, checkpoint.directed) != (spec.sampled, spec.directed):
             self.shard.touch_all()  # Quiet graphs too must get their samples, or lose them.
             checkpoint = replace(checkpoint, sampled=spec.sampled, directed=spec.directed)
-        chunker = Chunker(
-            checkpoint.chunks, topics.record_bytes
-        )  # One for both topics, as the checkpoint stores its counts.
+        # One for both topics, as the checkpoint stores its counts.
+        chunker = Chunker(checkpoint.chunks, topics.record_bytes)
         self.outbox = Outbox(
             number, topics.kernels, settings, chunker, snapshot.totals, SampleSchedule(sampling.patience)
         )
@@ -175,7 +174,7 @@ class InputPartition:
         return 0 if self._leaps.pending is leap else leap.behind
 
     def free_empty_graphs(self, *, at_once: bool) -> None:
-        """Free those that were kept for their stray deletes: all, or those that were empty the last time too."""
+        """Free those kept for their stray deletes: all, or those that were empty the last time too."""
         if not at_once and time.monotonic() < self._swept_at + _STRAYS_KEPT:
             return
         self.shard.flush()
@@ -228,9 +227,8 @@ class InputPartition:
         self._lacks_offset = False
         if self.journal:
             records += self.writer.write_journal(self.journal, with_snapshot=snapshot)
-        return records + self.writer.write_checkpoint(
-            self.position, self.shard.clock, self._idle_since, self._leaps and self._leaps.pending
-        )
+        leap = self._leaps.pending if self._leaps else None
+        return records + self.writer.write_checkpoint(self.position, self.shard.clock, self._idle_since, leap)
 
     def take_tally(self) -> Words:
         """What the engines have counted since the last call, for the metrics."""

@@ -9,7 +9,7 @@ import logging
 import secrets
 import time
 
-from confluent_kafka import KafkaError, Message
+from confluent_kafka import Message
 
 from coverstream.config.settings import Settings
 from coverstream.config.start import start_time
@@ -66,8 +66,8 @@ def _offsets(cluster: Cluster, settings: Settings, topics: Topics) -> dict[int, 
 
 
 def _write(settings: Settings, topics: Topics, start: stored.Start) -> None:
-    errors: list[KafkaError] = []
-    producer = clients.producer(settings, lambda error, _: error and errors.append(error), {"linger.ms": 0})
+    errors = clients.Undelivered()
+    producer = clients.producer(settings, errors, {"linger.ms": 0})
     for key, value in Chunker().cut(Address(stored.START, 0, secrets.randbits(62)), stored.encode(start)):
         producer.produce(topics.state.name, value, key, 0)
     if producer.flush(2 * PATIENCE) or errors:

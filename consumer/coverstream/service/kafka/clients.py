@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer
 from confluent_kafka.admin import AdminClient
 
 from coverstream.config.settings import Settings
@@ -77,6 +77,14 @@ _SILENT = logging.Logger(__name__, logging.CRITICAL + 1)  # Else fatal errors go
 
 class Denied(BrokerError):
     """An ACL is missing."""
+
+
+class Undelivered(list[KafkaError]):
+    """A producer's `on_failure` that keeps the errors."""
+
+    def __call__(self, error: KafkaError | None, message: Message) -> None:
+        if error:
+            self.append(error)
 
 
 def admin(settings: Settings, on_error: Callable[[KafkaError], None]) -> AdminClient:

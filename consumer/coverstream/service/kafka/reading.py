@@ -19,8 +19,11 @@ Check = Callable[[], None]
 _GROUP_ERRORS = (KafkaError.GROUP_AUTHORIZATION_FAILED,)
 _HOPELESS = (KafkaError._FATAL, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG, KafkaError._NOT_IMPLEMENTED)
 _WAYS_TO_JOIN = {
-    KafkaError.INCONSISTENT_GROUP_PROTOCOL: "another kind of consumer is in it; stop that, or use another GROUP_ID",
-    KafkaError.INVALID_SESSION_TIMEOUT: "set KAFKA__SESSION_TIMEOUT_MS within the brokers' group.min.session.timeout.ms and group.max.session.timeout.ms",
+    KafkaError.INCONSISTENT_GROUP_PROTOCOL: "another kind of consumer is in it; use another GROUP_ID",
+    KafkaError.INVALID_SESSION_TIMEOUT: (
+        "set KAFKA__SESSION_TIMEOUT_MS within the brokers' group.min.session.timeout.ms and "
+        "group.max.session.timeout.ms"
+    ),
     KafkaError.UNSUPPORTED_ASSIGNOR: "unset KAFKA__GROUP_REMOTE_ASSIGNOR",
     KafkaError.INVALID_GROUP_ID: "use another GROUP_ID",
 }

@@ -14,7 +14,7 @@ RESET = "`coverstream reset` forgets the state, and the next run replays the inp
 _COMPACT = {"cleanup.policy": "compact"}
 # Small segments are compacted soon, which keeps recovery short. The lag keeps a reader that is nearly up to
 # date from missing a record because a newer one replaced it.
-_INTERNAL = {
+_INTERNAL: dict[str, list[float]] = {
     "segment.bytes": [32 << 20, 64 << 20, 128 << 20],
     "segment.ms": [600_000, 4 * 3_600_000],
     "min.cleanable.dirty.ratio": [0.2],
@@ -61,16 +61,15 @@ def prepare(cluster: Cluster, settings: Settings) -> Topics:
     if unread := [topic.name for topic, config in found.items() if config is None]:
         log.warning(
             "the settings of %s cannot be checked without the ACL DescribeConfigs; grant it, or make "
-            "sure that the "
-            "state and kernels topics have cleanup.policy=compact, since retention would delete the state",
+            "sure that the state and kernels topics have cleanup.policy=compact, since retention would "
+            "delete the state",
             ", ".join(unread),
         )
     policies = {topic: (config or {}).get("cleanup.policy") for topic, config in found.items()}
     if "compact" in (policies[source] or "") and settings.updates == "count":
         log.warning(
             "the input topic %r is compacted, so events that are not read in time are lost, and counting "
-            "them "
-            "goes wrong; set UPDATES=table, or UPDATES=set if each edge has its own key",
+            "them goes wrong; set UPDATES=table, or UPDATES=set if each edge has its own key",
             source.name,
         )
     if "delete" in (policies[output] or ""):

@@ -77,7 +77,7 @@ class SolveCommit:
 
 
 def _fitted(result: Result, record_bytes: int) -> bytes:
-    """A result's JSON. If the output topic would refuse it, the parts that a result can do without are left out."""
+    """A result's JSON. If the output topic would refuse it, the parts that it can spare are left out."""
     value = result.to_json()
     for field, nothing in (("witness", None), ("forced", []), ("ranking", None)):
         if len(value) < record_bytes // 2 or len(zstandard.compress(value, 1)) < 0.9 * record_bytes:

@@ -54,9 +54,8 @@ class KernelsPartition:
     @property
     def is_due(self) -> bool:
         """Whether graphs are to be looked at now."""
-        has_window = (
-            self._clock is not None or not self._settings.panes
-        )  # A leap may hold the first one back.
+        # A leap may hold the first window back.
+        has_window = self._clock is not None or not self._settings.panes
         return has_window and not self.restoring and self.backlog.is_due(time.monotonic())
 
     @property
