@@ -8,8 +8,9 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from coverstream.service.kafka import clients
+from coverstream.testing.apache import HOST, free_port
 from tests.faults.rig import QUICK, assert_stops, until
-from tests.topics import read_topic
+from tests.topics import read_topic, write_topic
 
 # The hashes that Apache Kafka's own tests expect of its murmur2 (UtilsTest.testMurmur2).
 JAVA_HASHES = {
@@ -135,3 +136,13 @@ def test_one_stalled_partition_fails_the_health_probe_while_the_others_go_on(rig
     blocker.abort_transaction(60)
     rig.audit()
     until(lambda: process.get("/healthz")[0] == 200)
+
+
+def test_input_that_retention_removes_during_a_pause_gives_the_clear_stop(rigs):
+    """The registry's outage is the pause: the first record waits for its schema."""
+    rig = rigs(partitions=1)
+    process = rig.start(schema_registry_url=f"http://{HOST}:{free_port()}").wait_until_ready()
+    write_topic(rig.servers, rig.settings.input_topic, [b"\0\0\0\0\1\2a\2b"] * 3)
+    until(lambda: "Schema Registry" in process.get("/readyz")[1])
+    rig.delete_input()
+    assert_stops(process, 1, "offsets 0 to 2", "coverstream reset")

@@ -1,6 +1,8 @@
 """A broker that demands TLS, a SCRAM password and ACLs."""
 
+import re
 import uuid
+from pathlib import Path
 
 import pytest
 from confluent_kafka.admin import (
@@ -15,6 +17,7 @@ from tests.faults.rig import QUICK, assert_stops
 from tests.security import secure_kafka
 
 ROUTES = ("/", "/metrics", "/healthz", "/readyz")
+OPERATIONS = {name.title().replace("_", ""): name for name in AclOperation.__members__}
 
 
 @pytest.fixture(scope="module")
@@ -23,20 +26,31 @@ def secure(apache_kafka):
         yield broker
 
 
-def least_acls(settings):
-    """All that `coverstream run` needs once its topics exist. A name that ends in * is a prefix."""
+def documented_acls(settings, command):
+    """A column of the manual's table. A name that ends in * is a prefix."""
+    page = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+    table = page[page.index("| Type | Name |") :].partition("\n\n")[0].replace("`", "")
+    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines())
+    names = {
+        "<group>": settings.group_id,
+        "INPUT_TOPIC": settings.input_topic,
+        "OUTPUT_TOPIC": settings.output_topic,
+    }
     return [
-        ("TOPIC", settings.input_topic, "READ"),
-        ("TOPIC", settings.output_topic, "WRITE"),
-        ("TOPIC", settings.dead_letters_topic, "WRITE"),
-        ("TOPIC", settings.state_topic, "READ"),
-        ("TOPIC", settings.state_topic, "WRITE"),
-        ("TOPIC", settings.kernels_topic, "READ"),
-        ("TOPIC", settings.kernels_topic, "WRITE"),
-        ("GROUP", settings.group_id, "READ"),
-        ("GROUP", settings.solve_group_id, "READ"),
-        ("TRANSACTIONAL_ID", f"{settings.group_id}.*", "WRITE"),
+        (
+            row[0].upper().replace(" ", "_"),
+            re.sub("|".join(names), lambda m: names[m[0]], name),
+            OPERATIONS[operation],
+        )
+        for row in rows
+        for name in row[1].split(", ")
+        for operation in filter(None, row[header.index(command)].split(", "))
     ]
+
+
+def least_acls(settings):
+    """Those of the release with format 1, which stay enough."""
+    return [acl for acl in documented_acls(settings, "run") if acl[2] != "DESCRIBE_CONFIGS"]
 
 
 def user_with(secure, rig, acls):
@@ -63,8 +77,7 @@ def test_tls_scram_and_acls(secure, rigs_at, tmp_path):
 
 def the_least_acls_work_and_a_password_file_stays_secret(secure, rig, tmp_path):
     s = rig.settings
-    creating = [("TOPIC", s.output_topic, "CREATE"), ("TOPIC", f"{s.group_id}.*", "CREATE")]
-    user = user_with(secure, rig, least_acls(s) + creating)
+    user = user_with(secure, rig, documented_acls(s, "run") + documented_acls(s, "Creating topics"))
     password, file = user.pop("sasl.password"), tmp_path / "password"
     file.write_text(password + "\n")
     settings = login(user, sasl_password_file=file, debug="conf,security,broker") | {"log_level": "debug"}
@@ -74,16 +87,31 @@ def the_least_acls_work_and_a_password_file_stays_secret(secure, rig, tmp_path):
     shown = [process.get(route)[1] for route in ROUTES]
     assert process.stop() == 0
     assert "SCRAM" in process.log
+    assert "cannot be checked" not in process.log
     assert not any(password in text for text in (*shown, process.log))
 
     rig.feed()
-    rig.run_to_end(**login(user_with(secure, rig, least_acls(s))))
+    assert "DescribeConfigs" in rig.run_to_end(**login(user_with(secure, rig, least_acls(s)))).log
     rig.audit()
+
+    def run(command, *flags, acls=None):
+        done = rig.command(
+            command, *flags, **login(user_with(secure, rig, acls or documented_acls(s, command)))
+        )
+        return done.returncode, done.stdout + done.stderr
+
+    status, text = run("show")
+    assert (status, "hub-" in text) == (0, True), text
+    status, text = run("inspect")
+    assert (status, "hub-" in text, "{broken" in text) == (2, True, True), text
+    status, text = run("reset", "--yes")
+    assert (status, "4 graphs" in text) == (0, True), text
+    rig.run_to_end()
 
     deleting = [("TOPIC", topic, "DELETE") for topic in (s.state_topic, s.kernels_topic)]
     deleting += [("GROUP", group, "DELETE") for group in (s.group_id, s.solve_group_id)]
-    done = rig.command("reset", "--yes", **login(user_with(secure, rig, deleting)))
-    assert done.returncode == 0, done.stderr
+    status, text = run("reset", "--yes", acls=deleting)  # All that the release with format 1 asked for.
+    assert (status, "the old results stay" in text) == (0, True), text
     assert s.state_topic not in rig.admin.list_topics(timeout=60).topics
 
 

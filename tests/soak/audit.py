@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import sys
 from collections import Counter, defaultdict, deque
 
 from tests.oracle import assert_right, edge
@@ -43,17 +44,42 @@ class Edges:
                     return
 
 
+class Changes:
+    """What each event does to the graphs: a graph's name, and then a pane, both ends and a delta."""
+
+    def __init__(self, updates):
+        self._updates, self._live = updates, {}
+
+    def of(self, event):
+        name, (u, v) = event["graph"], (sys.intern(str(event[end])) for end in "uv")
+        is_insert = event["op"] == "insert"
+        if self._updates == "count":
+            delta = 0 if event.get("status") == 200 else 1 if is_insert else -1
+            yield name, (event.get("time", 0) // HOP * HOP, u, v, delta)
+            return
+        key = event["id"] if self._updates == "table" else (name, edge(u, v))
+        old, new = self._live.pop(key, None), (name, *edge(u, v)) if is_insert else None
+        if new:
+            self._live[key] = new
+        for version, delta in ((old, -1), (new, 1)):
+            if version and old != new:
+                yield version[0], (0, *version[1:], delta)
+
+
 def audit(settings):
     """Raise `AssertionError` at a wrong result or dead letter. Returns what was checked."""
-    servers = settings.bootstrap_servers
+    servers, changes = settings.bootstrap_servers, Changes(settings.updates)
     queues, bad, events = defaultdict(lambda: defaultdict(deque)), [], 0
     for message in read_topic(servers, settings.input_topic):
+        partition, offset = message.partition(), message.offset()
         if message.value() in BAD:
-            bad.append((message.partition(), message.offset()))
-        elif value := json.loads(message.value()):
-            batch = value if isinstance(value, list) else [value]
-            queues[batch[0]["graph"]][str(message.partition())].append((message.offset(), message.value()))
-            events += len(batch)
+            bad.append((partition, offset))
+            continue
+        value = json.loads(message.value())
+        for event in value if isinstance(value, list) else [value]:
+            events += 1
+            for name, change in changes.of(event):
+                queues[name][str(partition)].append((offset, change))
     letters = [json.loads(message.value()) for message in read_topic(servers, settings.dead_letters_topic)]
     found = Counter((letter["partition"], letter["offset"]) for letter in letters)
     assert not (extra := found - Counter(bad)), f"{extra.total()} dead letters are repeats"
@@ -62,7 +88,8 @@ def audit(settings):
     results = defaultdict(list)
     for message in read_topic(servers, settings.output_topic):
         results[message.key().decode()].append(json.loads(message.value()))
-    assert results.keys() == queues.keys(), "a graph has no result"
+    for name in queues.keys() - results.keys():  # Only one that came and went between two results.
+        assert _cancel_out(queues[name]), f"{name} has no result"
     statuses = Counter()
     for name, published in results.items():
         _audit_rankings(published, {partition: queue.copy() for partition, queue in queues[name].items()})
@@ -74,10 +101,14 @@ def _events_before(offsets, queues):
     """Takes them from the queues, each as its pane, both ends and its delta."""
     for partition, offset in offsets.items():
         while queues.get(partition) and queues[partition][0][0] < offset:
-            value = json.loads(queues[partition].popleft()[1])
-            for event in value if isinstance(value, list) else [value]:
-                delta = 1 if event["op"] == "insert" else -1
-                yield event.get("time", 0) // HOP * HOP, str(event["u"]), str(event["v"]), delta
+            yield queues[partition].popleft()[1]
+
+
+def _cancel_out(queues):
+    net = Counter()
+    for _, (_, u, v, delta) in itertools.chain(*queues.values()):
+        net[edge(u, v)] += delta
+    return not any(net.values())
 
 
 def _audit_rankings(results, queues):
@@ -106,8 +137,11 @@ def _audit_graph(results, queues):
             )
             assert "window" not in last or result["window"]["end"] >= last["window"]["end"]
         for pane, u, v, delta in _events_before(result["offsets"], queues):
-            panes[pane].apply(edge(u, v), delta)
+            if delta:
+                panes[pane].apply(edge(u, v), delta)
         window = result.get("window", {"start": 0, "end": 1})
+        for start in [start for start in panes if start < window["start"]]:
+            del panes[start]
         held = [edges for start, edges in panes.items() if window["start"] <= start < window["end"]]
         assert result["edges"] == sum(edges.total for edges in held), f"a wrong count of edges: {result}"
         assert result["stray_deletes"] == 0, f"a delete was applied twice: {result}"
@@ -116,5 +150,5 @@ def _audit_graph(results, queues):
         essence = {pair for edges in held for pair in edges.essence()}
         statuses[assert_right(result, [*essence, *witness], K, allow_unknown=True)] += 1
         last = result
-    assert not any(queues.values()) or ("window" in last and not last["edges"]), "the last result is stale"
+    assert _cancel_out(queues) or ("window" in last and not last["edges"]), "the last result is stale"
     return statuses

@@ -1,44 +1,53 @@
-"""Three service processes under seeded faults, and then the audit."""
+"""Three service processes, and the faults that can strike them."""
 
-import random
+import itertools
 import signal
+import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-from coverstream.testing import Pipeline
-from tests.soak.audit import audit
-from tests.soak.workload import HOP, PARTITIONS, WINDOW, Feeder, K
+from confluent_kafka import KafkaError
+from confluent_kafka.admin import AdminClient
+
+from tests.clusters import set_produce_quota
 from tests.waiting import eventually
 
 PROCESSES = 3
-SCENARIOS = {
-    "pdpsa": {"engine": "pdpsa", "kafka": {"session.timeout.ms": 6000}},
-    "grid": {"engine": "grid", "kafka": {"group.protocol": "consumer"}},
-    "window": {"window": WINDOW, "hop": HOP, "kafka": {"session.timeout.ms": 6000}},
-}
+TRANSACTION_TIMEOUT_MS = 6000
 
-_TRANSACTION_TIMEOUT_MS = 6000
-_FREEZE = 8  # Past the session and the transaction timeouts.
-_LONGEST_PAUSE = 4
-_SECONDS_A_FAULT = 7  # Roughly, with the waits for results.
+_LONG = 8  # Seconds, past the session and the transaction timeouts.
+_IDLE = 11  # Past the life of a transactional id.
+_QUOTA = 50_000
+_one_broker_at_a_time = threading.Lock()
 
 
 class Chaos:
-    def __init__(self, cluster, pipeline, chance):
-        self._cluster, self._pipeline, self._chance = cluster, pipeline, chance
-        self._running = [pipeline.start() for _ in range(PROCESSES)]
+    """The oldest process is never ended on its own, so that its memory can be watched."""
+
+    def __init__(self, cluster, pipeline, feeder, chance):
+        self._cluster, self._pipeline, self._feeder, self._chance = cluster, pipeline, feeder, chance
+        self._client_ids, self._numbers = {}, itertools.count()
+        self._running = [self._start() for _ in range(PROCESSES)]
         self._background = ThreadPoolExecutor(8)
-        self._leaving, self._thawing, self._restarting = [], None, None
+        self._leaving, self._lasting = [], []
         self.counts = Counter()
         for process in self._running:
             process.wait_until_ready()
 
+    @property
+    def oldest(self):
+        return self._running[0]
+
     def strike(self, fault):
-        """One fault. Slow ones go on in the background, so that faults overlap."""
+        """One fault. Those that last go on in the background, so that faults overlap."""
         self.check()
         getattr(self, f"_{fault}")()
         self.counts[fault] += 1
+
+    def wait_for_calm(self):
+        while self._lasting:
+            self._lasting.pop().result()
 
     def check(self):
         for process in self._running:
@@ -48,84 +57,103 @@ class Chaos:
         self._background.shutdown()
         for process in self._running:
             process.wait_until_ready()
-        self._leaving += [self._stop(process) for process in self._running]
-        for future in filter(None, (self._thawing, self._restarting)):
-            future.result()
+        for process in self._running:
+            self._stop(process)
         for process in self._leaving:
             assert process.wait() in (0, -signal.SIGTERM), f"SIGTERM did not end it cleanly:\n{process.log}"
 
-    def _take(self):
-        process = self._running.pop(self._chance.randrange(len(self._running)))
-        if len(self._running) < PROCESSES:
-            self._running.append(self._pipeline.start())
+    def _start(self):
+        settings = self._pipeline.settings
+        client_id = f"{settings.group_id}-{next(self._numbers)}"
+        kafka = {name: value.get_secret_value() for name, value in settings.kafka.items()}
+        process = self._pipeline.start(
+            bootstrap_servers=self._cluster.proxied_servers, kafka=kafka | {"client.id": client_id}
+        )
+        self._client_ids[process] = client_id
         return process
 
-    @staticmethod
-    def _stop(process):
+    def _stop(self, process):
         process.popen.terminate()
+        self._leaving.append(process)
+
+    def _take(self):
+        process = self._running.pop(self._chance.randrange(1, len(self._running)))
+        if len(self._running) < PROCESSES:
+            self._running.append(self._start())
         return process
+
+    def _any_client(self):
+        return self._client_ids[self._chance.choice(self._running)]
+
+    def _last(self, seconds, then=lambda: None):
+        self._lasting.append(self._background.submit(lambda: (time.sleep(seconds), then())))
 
     def _kill(self):
         self._take().popen.kill()
 
     def _leave(self):
-        self._leaving.append(self._stop(self._take()))
+        self._stop(self._take())
 
     def _join(self):
         if len(self._running) > PROCESSES:
             self._leave()
-        self._running.append(self._pipeline.start())
+        self._running.append(self._start())
 
     def _freeze(self):
-        if self._thawing:
-            self._thawing.result()
         popen = self._chance.choice(self._running).popen
         popen.send_signal(signal.SIGSTOP)
-        self._thawing = self._background.submit(
-            lambda: (time.sleep(_FREEZE), popen.send_signal(signal.SIGCONT))
-        )
+        self._last(_LONG, lambda: popen.send_signal(signal.SIGCONT))
+
+    def _cut(self):
+        nodes = self._chance.sample(range(3), self._chance.choice((1, 3)))
+        self._cluster.cut(self._any_client(), _LONG, nodes, delivers=self._chance.random() < 0.5)
+        self._last(_LONG)
+
+    def _delay(self):
+        self._cluster.delay(self._any_client(), 5, self._chance.uniform(0.05, 1))
+        self._last(5)
+
+    def _quota(self):
+        servers, client_id = self._cluster.bootstrap_servers, self._any_client()
+        set_produce_quota(servers, client_id, _QUOTA)
+        self._last(_LONG, lambda: set_produce_quota(servers, client_id, None))
+
+    def _idle(self):
+        """The brokers forget the transactional ids."""
+        self._feeder.rest(_IDLE)
+        self._last(_IDLE)
+
+    def _offsets(self):
+        """Offsets expire when a group has long been empty. Deleting the group is the same, and quicker."""
+        self._stop(self._running.pop())
+        while self._running:
+            self._running.pop().popen.kill()
+        settings = self._pipeline.settings
+        admin = AdminClient({"bootstrap.servers": settings.bootstrap_servers, "log_level": 0})
+
+        def are_deleted():
+            asked = admin.delete_consumer_groups(
+                [settings.group_id, settings.solve_group_id], request_timeout=10
+            )
+            errors = filter(None, (future.exception() for future in asked.values()))
+            return all(error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND for error in errors)
+
+        eventually(are_deleted, 120)
+        self._running = [self._start() for _ in range(PROCESSES)]
 
     def _broker(self):
-        if self._restarting:  # One at a time, and its replicas catch up in between.
-            self._restarting.result()
         node, kill = self._chance.randrange(3), self._chance.random() < 0.5
 
         def restart():
-            self._cluster.stop(node, kill=kill)
-            self._cluster.start(node)
-            time.sleep(5)
+            with _one_broker_at_a_time:
+                self._cluster.stop(node, kill=kill)
+                self._cluster.start(node)
+                admin = AdminClient({"bootstrap.servers": self._cluster.bootstrap_servers, "log_level": 0})
+                eventually(lambda: _is_in_sync(admin), 180)
 
-        self._restarting = self._background.submit(restart)
+        self._last(0, restart)
 
 
-def soak(cluster, scenario, *, faults, events, seed, say=print):
-    """Run one scenario on a three-node cluster. Raises `AssertionError` if anything was wrong."""
-    chance, settings = random.Random(f"{seed} {scenario}"), SCENARIOS[scenario]
-    kafka = settings["kafka"] | {"transaction.timeout.ms": _TRANSACTION_TIMEOUT_MS}
-    settings = settings | {"k": K, "partitions": PARTITIONS, "kafka": kafka, "connect_timeout": 90}
-    with Pipeline(cluster.bootstrap_servers, refresh_interval=0.5, **settings) as pipeline:
-        chaos = Chaos(cluster, pipeline, chance)
-        rate = events / (faults * _SECONDS_A_FAULT)
-        feeder = Feeder(
-            cluster.bootstrap_servers, pipeline.settings.input_topic, seed, events, rate, scenario == "window"
-        )
-        feeder.start()
-        kinds = ("kill", "freeze", "broker", "leave", "join", "kill", "kill", "freeze", "leave", "kill")
-        plan = [kinds[i % len(kinds)] for i in range(faults)]
-        chance.shuffle(plan)
-        for number, fault in enumerate(plan, 1):
-            if number % 2:  # Else faults that come faster than the group recovers would meet it idle.
-                seen = len(pipeline.results())
-                eventually(lambda seen=seen: len(pipeline.results()) > seen, 180)
-            time.sleep(chance.uniform(0, _LONGEST_PAUSE))
-            chaos.strike(fault)
-            say(f"{scenario}: fault {number} of {faults} ({fault}), {feeder.sent:,} events sent")
-        feeder.finish()
-        chaos.end()
-        last = pipeline.start("--exit-at-end")
-        assert last.wait(600) == 0, last.log
-        report = audit(pipeline.settings)
-        assert report["events"] == feeder.sent, "the input is not what was sent"
-        assert report.get("unknown", 0) * 100 <= report["results"], f"too many results are unknown: {report}"
-        failed = sum(process.log.count("a commit failed") for process in pipeline.processes)
-        return {"faults": dict(chaos.counts), "failed commits": failed, **report}
+def _is_in_sync(admin):
+    topics = admin.list_topics(timeout=60).topics.values()
+    return all(len(p.isrs) == len(p.replicas) for topic in topics for p in topic.partitions.values())

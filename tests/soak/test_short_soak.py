@@ -1,8 +1,10 @@
-from tests.soak.chaos import soak
+from tests.clusters import EXPIRING_IDS, ProxiedKafka
+from tests.soak.scenario import soak
 
 
-def test_a_short_soak_publishes_only_right_results(own_kafka):
-    report = soak(own_kafka(3), "pdpsa", faults=5, events=100_000, seed=1)
-    assert len(report["faults"]) == 5
+def test_a_short_soak_publishes_only_right_results(apache_kafka):
+    with ProxiedKafka(3, EXPIRING_IDS) as cluster:
+        report = soak(cluster, "table", faults=8, seed=1)
+    assert len(report["faults"]) == 8
     assert report["yes"] > 10
     assert report["dead letters"] > 10

@@ -5,7 +5,7 @@ import random
 import threading
 import time
 import zlib
-from collections import defaultdict
+from collections import defaultdict, deque
 
 from confluent_kafka import Producer
 
@@ -28,7 +28,7 @@ class Graph:
         self._turn()
 
     def _turn(self):
-        self._peak = self._chance.choice((300, 8000, 90_000))
+        self._peak = self._chance.choice((300, 8000, 40_000))
         self._storm = self._chance.random() < 0.25
         self._hubs = self._chance.sample(HUBS, self._chance.randint(2, len(HUBS)))
         self._growing = True
@@ -62,46 +62,84 @@ class Graph:
 
 
 class Feeder(threading.Thread):
-    """Sends at a steady rate until `finish`, and then the rest of `events` at full speed."""
+    """Sends at a steady rate until `finish`, in the form that the service's settings ask for."""
 
-    def __init__(self, servers, topic, seed, events, rate, windowed):
+    def __init__(self, settings, seed, rate):
         super().__init__(daemon=True)
-        config = {"bootstrap.servers": servers, "enable.idempotence": True, "linger.ms": 20, "log_level": 0}
-        self._producer, self._topic = Producer(config), topic
-        self._chance, self._events, self._rate, self._windowed = random.Random(seed), events, rate, windowed
+        config = {"enable.idempotence": True, "linger.ms": 20, "log_level": 0}
+        self._producer = Producer(config | {"bootstrap.servers": settings.bootstrap_servers})
+        self._topic, self._updates, self._windowed = (
+            settings.input_topic,
+            settings.updates,
+            bool(settings.window),
+        )
+        self._chance, self._rate = random.Random(seed), rate
         self._graphs = {name: Graph(self._chance) for name in GRAPHS}
-        self._hurry = threading.Event()
+        self._recent = defaultdict(lambda: deque(maxlen=200))
+        self._brief, self._chunks = deque(), 0
+        self._finished, self._rests_until = threading.Event(), 0.0
+        self.ends = {}
+        """For each partition, the offset after the last good record that is known to be there."""
         self.sent = 0
 
     def run(self):
-        started = time.monotonic()
-        while not self._hurry.is_set() or self.sent < self._events:
-            self._hurry.wait(started + self.sent / self._rate - time.monotonic())
-            self._send_chunk()
+        while not self._finished.wait(_CHUNK / self._rate):
+            self._producer.poll(0)
+            if time.monotonic() > self._rests_until:
+                self._send_chunk()
+
+    def rest(self, seconds):
+        self._rests_until = time.monotonic() + seconds
 
     def finish(self):
-        self._hurry.set()
+        self._finished.set()
         self.join()
         assert self._producer.flush(120) == 0, "the input could not be written"
 
     def _send_chunk(self):
         chance, name = self._chance, self._chance.choice(GRAPHS)
+        steps = [(name, *self._graphs[name].step(deletes=not self._windowed)) for _ in range(_CHUNK)]
         by_partition = defaultdict(list)
-        for _ in range(_CHUNK):
-            op, u, v = self._graphs[name].step(deletes=not self._windowed)
-            event = {"graph": name, "op": op, "u": u, "v": v}
-            if self._windowed:  # Out of order, and one in five too late.
-                event["time"] = round(time.time() - chance.random() * 1.25 * WINDOW, 3)
-            by_partition[zlib.crc32(repr(sorted((str(u), str(v)))).encode()) % PARTITIONS].append(event)
+        for step in steps + self._brief_steps():
+            key = zlib.crc32(repr((step[0], sorted(map(str, step[2:])))).encode())
+            by_partition[key % PARTITIONS] += self._events(key, *step)
         for partition, events in by_partition.items():
             for value in (*events[:5], events[5:]):
-                self._produce(json.dumps(value).encode(), partition)
+                self._recent[partition].append(value)
+                self._produce(value, partition)
+        if self._updates != "count" and chance.random() < 0.03:  # As a connector does after its crash.
+            partition = chance.randrange(PARTITIONS)
+            for value in list(self._recent[partition])[-chance.randrange(200) :]:
+                self._produce(value, partition)
         if chance.random() < 0.3:
-            self._produce(chance.choice(BAD), chance.randrange(PARTITIONS))
-        self.sent += _CHUNK
+            self._producer.produce(self._topic, chance.choice(BAD), partition=chance.randrange(PARTITIONS))
+
+    def _brief_steps(self):
+        """A graph with a new name begins, and an older one ends, so the service must free them."""
+        self._chunks += 1
+        if self._chunks % 4 or self._windowed:
+            return []
+        self._brief.append(f"brief-{self._chunks}")
+        steps = [(self._brief[-1], "insert", 0, 1)]
+        if len(self._brief) > 5:
+            steps.append((self._brief.popleft(), "delete", 0, 1))
+        return steps
+
+    def _events(self, key, name, op, u, v):
+        chance, event = self._chance, {"graph": name, "op": op, "u": u, "v": v}
+        if self._windowed:  # Out of order, and one in five too late.
+            event |= {"time": round(time.time() - chance.random() * 1.25 * WINDOW, 3), "status": 500}
+            return [event, event | {"u": f"web-{chance.randrange(20)}", "status": 200}]
+        if self._updates == "table":
+            event["id"] = key
+            if op == "insert" and chance.random() < 0.1:  # The row comes from another graph and another end.
+                return [event | {"graph": chance.choice(GRAPHS), "u": HUBS[0]}, event]
+        return [event]
 
     def _produce(self, value, partition):
-        while len(self._producer) > 50_000:
-            self._producer.poll(0.1)
-        self._producer.produce(self._topic, value, partition=partition)
-        self._producer.poll(0)
+        def note(error, message):
+            assert not error
+            self.ends[str(partition)] = message.offset() + 1
+
+        self._producer.produce(self._topic, json.dumps(value), partition=partition, on_delivery=note)
+        self.sent += len(value) if isinstance(value, list) else 1
