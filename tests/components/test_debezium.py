@@ -80,8 +80,10 @@ def test_results_follow_sql_through_snapshots_updates_a_replay_and_a_truncate(ka
         connect("PUT", "/connectors/it/stop")
         eventually(lambda: database.sql("SELECT active FROM pg_replication_slots") == [["f"]])
         connect("DELETE", "/connectors/it/offsets")
+        before = len(records())
         connect("PUT", "/connectors/it/resume")
-        eventually(lambda: sum(b'"op":"r"' in (value or b"") for value in records()) > 350, 120)
+        # A snapshot cannot show a delete from before it, so the next one waits.
+        eventually(lambda: any(b'"op":"r"' in (value or b"") for value in records()[before:]), 120)
         check("DELETE FROM conflicts WHERE account = 1002")
         check("TRUNCATE conflicts")
     assert read_json(kafka, pipeline.settings.dead_letters_topic) == []
