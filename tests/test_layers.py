@@ -35,7 +35,8 @@ LAYERS = {
         {"runner"},
     ],
     "service/group": [
-        {"context", "loader", "pauses", "policies"},
+        {"context", "pauses", "policies"},
+        {"loader"},
         {"assignment"},
         {"reader", "committer"},
         {"stage"},

@@ -170,5 +170,6 @@ def registry():
 
 
 if __name__ == "__main__":
+    apache.fetch_jars()
     for name in ("connect", "debezium", "registry"):
         jars(name)

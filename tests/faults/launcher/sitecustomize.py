@@ -47,6 +47,8 @@ class Consumer(confluent_kafka.Consumer):
 
 
 class Producer(confluent_kafka.Producer):
+    written = 2  # Outside a transaction, no step is reached.
+
     def begin_transaction(self):
         super().begin_transaction()
         self.written = 0

@@ -159,7 +159,7 @@ def test_one_line_says_how_a_file_was_read(edges, caplog):
     caplog.set_level(logging.INFO, "coverstream")
     edges(
         "Calls\nsrc,dst,status\na,b,500\n# later\n,,\nsrc,dst,status\nc,null,500\nc,d,200\n",
-        where="status != 200 or status is null",
+        where="status != '200' or status is null",
     )
     assert "took 'null' for an id" in caplog.messages[0]
     assert caplog.messages[1].endswith(

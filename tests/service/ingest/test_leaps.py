@@ -11,7 +11,7 @@ OLD = list(range(0, 20_000, 500))
 def clock_after(times, batch, now=NOW):
     leaps, clock = Leaps(PANES, None), None
     for start in range(0, len(times), batch):
-        clock = leaps.clock_after(np.array(times[start : start + batch]), clock, 0)
+        clock = leaps.clock_after(np.array(times[start : start + batch]), clock, now, 0)
     return leaps.clock_at_end(clock, now, [])
 
 
@@ -29,3 +29,7 @@ def test_events_after_a_quiet_spell_move_the_window(count, batch):
 
 def test_sparse_events_that_each_leap_are_followed_to_the_last():
     assert clock_after(list(range(0, 10**7, 10**5)), 3) == 10**7 - 10**5
+
+
+def test_a_jump_among_old_times_is_taken_at_once_whatever_follows():
+    assert clock_after([*OLD, 10**6, *OLD], 7) == 10**6

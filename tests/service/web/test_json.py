@@ -14,6 +14,8 @@ from coverstream.config.settings import Settings
 from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer
 from coverstream.kernels.kernel import Kernel
+from coverstream.service.kafka.cluster import Topic
+from coverstream.service.kafka.topics import Topics
 from coverstream.service.solve.graph import Graph
 from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.state.settings import StateSettings
@@ -73,7 +75,9 @@ def add(partition, name, edges=None, solution=()):
 
 @pytest.fixture
 def partition():
-    return KernelsPartition(2, "kernels", StateSettings.of(Settings.only(k=10_000)), range(0), 0)
+    return KernelsPartition(
+        2, Topics(*[Topic("topic", "id", 4)] * 5), StateSettings.of(Settings.only(k=10_000)), range(0), 0
+    )
 
 
 @pytest.fixture

@@ -167,11 +167,11 @@ class InputPartition:
 
     def settle_leap(self, now: float, others: list[tuple[int, int]]) -> int:
         """Call it when no events are left to read. Returns those that have turned out to be late."""
-        if not (self._leaps and (leap := self._leaps.pending)):
+        if not (self._leaps and self._leaps.pending):
             return 0
         if (clock := self._leaps.clock_at_end(self.shard.clock, int(1000 * now), others)) is not None:
             self.shard.advance(clock)
-        return 0 if self._leaps.pending is leap else leap.behind
+        return self._leaps.take_late()
 
     def free_empty_graphs(self, *, at_once: bool) -> None:
         """Free those kept for their stray deletes: all, or those that were empty the last time too."""
@@ -239,11 +239,11 @@ class InputPartition:
         if not self._leaps or self.restoring:  # In a replay, the clock is already the checkpoint's.
             return self.shard.add(events, moves_window=False)
         times = milliseconds(events.times[events.deltas != 0]).clip(max=now)
-        clock = self._leaps.clock_after(times, self.shard.clock, self.timestamp)
+        clock = self._leaps.clock_after(times, self.shard.clock, now, self.timestamp)
         late = self.shard.add(events, clock, moves_window=clock is not None)
         if clock is not None:
             self.shard.advance(clock)
-        return late
+        return late + self._leaps.take_late()
 
     def _end_replay(self) -> None:
         checkpoint, replayed = self.checkpoint, self.writer.unsaved_events

@@ -58,20 +58,27 @@ class _Search:
         return self._budget
 
 
+class _Lane(NamedTuple):
+    queue: PriorityQueue[tuple[int, int, int, _Search]]
+    """By the kind of try, the size of the kernel, and the order of arrival."""
+    threads: ThreadPoolExecutor
+
+
 class Searches:
     """At most one long search runs for a graph. Its outcome is kept while the kernel stays the same.
 
     However many hard graphs there are, they hold an easy one up for at most one time limit. Quick tries that
     fail may take only a share of the stage's time. Each new search then gets a short try, before any gets the
-    whole limit; those that ran out of it last time come last. Within each of these, smaller kernels go first.
+    whole limit, and smaller kernels go first. Those that ran out of it last time have a thread of their own.
     """
 
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._k, self._cover, self._limit = settings.k, settings.problem == "cover", settings.time_limit
         self._metrics = metrics
-        self._queue: PriorityQueue[tuple[int, int, int, _Search]] = PriorityQueue()
         self._numbers = itertools.count()
-        self._pool = ThreadPoolExecutor(2, "search")
+        usual = _Lane(PriorityQueue(), ThreadPoolExecutor(2, "search"))
+        hard = _Lane(PriorityQueue(), ThreadPoolExecutor(1, "search"))
+        self._lanes = {_SHORT: usual, _WHOLE: usual, _HARD: hard}
         self._running: dict[tuple[int, bytes], _Search] = {}
         self._ended: dict[tuple[int, bytes], tuple[bytes, Answer]] = {}
         self._wasted_until = 0.0
@@ -116,11 +123,12 @@ class Searches:
             self.forget(*key)
 
     def _enqueue(self, search: _Search, rank: int) -> None:
-        self._queue.put((rank, search.kernel.edge_count, next(self._numbers), search))
-        self._pool.submit(self._run_next)
+        lane = self._lanes[rank]
+        lane.queue.put((rank, search.kernel.edge_count, next(self._numbers), search))
+        lane.threads.submit(self._run_next, lane)
 
-    def _run_next(self) -> None:
-        rank, _, _, search = self._queue.get()
+    def _run_next(self, lane: _Lane) -> None:
+        rank, _, _, search = lane.queue.get()
         # All the short tries together take about one time limit, shared between the two threads.
         seconds = (
             min(_LONGEST_SHORT, self._limit / max(10, len(self._running))) if rank == _SHORT else self._limit
