@@ -14,13 +14,14 @@ import sys
 from importlib.metadata import distributions
 from pathlib import Path
 
-from benchmarks import commands, in_process, live, tables, throughput
+from benchmarks import commands, files, frequent_items, in_process, live, tables, throughput
 from benchmarks.bench import Bench
 from benchmarks.figures import HEADER, WrongAnswer
 
 ROWS = {
     "single": throughput.single,
     "quix": throughput.quix,
+    "streams": throughput.streams,
     "columns": throughput.columns,
     "graphs": throughput.graphs,
     "mapped": throughput.mapped,
@@ -45,6 +46,13 @@ ROWS = {
     "idle": live.idle,
     "recovery": live.recovery,
     "solve": commands.solve,
+    "duckdb": files.duckdb,
+    "parquet": files.parquet,
+    "json-lines": files.json_lines,
+    "small-files": files.small_graphs,
+    "every-hop": files.every_hop,
+    "frequent-items": frequent_items.compare,
+    "demo": commands.demo,
     "start-up": commands.start_up,
     "grow-edges": in_process.grow_edges,
     "grow-k": in_process.grow_k,

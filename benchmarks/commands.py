@@ -1,32 +1,21 @@
 """The command line as a user meets it: each figure is the wall time of a whole process."""
 
 import gc
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.bench import Bench, apart
 from benchmarks.figures import Figure, Line, require
+from benchmarks.processes import coverstream, folder, release
 from benchmarks.streams import Stream
 from coverstream import Result
 
 _SMALL = Stream(1000, hubs=8, text=False)
 
 
-def _command(*arguments: str, **variables: str) -> tuple[float, subprocess.CompletedProcess[str]]:
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("COVERSTREAM_")}
-    command, start = [sys.executable, "-m", "coverstream", *arguments], time.perf_counter()
-    done = subprocess.run(command, env=inherited | variables, capture_output=True, text=True, check=False)
-    require(done.returncode == 0, f"coverstream {arguments[0]} failed: {done.stderr}")
-    return time.perf_counter() - start, done
-
-
 def _edge_list(bench: Bench, stream: Stream) -> Path:
-    path = Path(bench.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="bench-")), "edges.txt")
+    path = folder(bench) / "edges.txt"
     with path.open("w") as file:
         for us, vs, _ in stream.batches(100_000):
             file.write("".join(map("{} {}\n".format, us.tolist(), vs.tolist())))
@@ -35,9 +24,9 @@ def _edge_list(bench: Bench, stream: Stream) -> Path:
 
 def _solve(path: Path, stream: Stream, **variables: str) -> tuple[float, str]:
     """The seconds that it took, and its log."""
-    seconds, done = _command("solve", str(path), "--json", **variables)
-    stream.check(map(Result.from_json, done.stdout.splitlines()))
-    return seconds, done.stderr
+    done = coverstream("solve", path, "--json", **variables)
+    stream.check(map(Result.from_json, done.output.splitlines()))
+    return done.seconds, done.log
 
 
 def _read_edgelist(path: Path, stream: Stream) -> float:
@@ -69,10 +58,25 @@ def solve(bench: Bench) -> Iterator[Line]:
 def start_up(bench: Bench) -> Iterator[Line]:
     path = _edge_list(bench, _SMALL)
     _solve(path, _SMALL)  # Compiles, untimed.
-    helps, solves = bench.runs(_command, "--help"), bench.runs(_solve, path, _SMALL)
-    yield Line("Start-up", Figure("`--help`", "s", (seconds for seconds, _ in helps)), at_most=0.2)
+    helps, solves = bench.runs(coverstream, "--help"), bench.runs(_solve, path, _SMALL)
+    yield Line("Start-up", Figure("`--help`", "s", (done.seconds for done in helps)), at_most=0.2)
     small = Figure(f"`solve` of {_SMALL.edges:,} edges", "s", (seconds for seconds, _ in solves))
     yield Line("Start-up, once compiled", small, at_most=1.25)
     seconds, log = _solve(path, _SMALL, NUMBA_CACHE_DIR=str(path / "cache"))  # No folder can be in a file.
     require("compiling" in log, "the compile did not say what it was doing")
     yield Line("The same with an unwritable cache, so with the compile", Figure("`solve`", "s", [seconds]))
+
+
+def demo(bench: Bench) -> Iterator[Line]:
+    ours, old = (
+        coverstream("demo", NUMBA_CACHE_DIR=str(folder(bench)), **code)
+        for code in ({}, bench.once(release, bench))
+    )
+    require("compiling" in ours.log and "compiling" in old.log, "a demo did not compile")
+    yield Line(
+        "CPU time of a demo with an empty cache",
+        Figure("now", "s", [ours.cpu]),
+        Figure("0.1", "s", [old.cpu]),
+        at_most=0.75,
+    )
+    yield Line("Its wall time", Figure("now", "s", [ours.seconds]), Figure("0.1", "s", [old.seconds]))

@@ -145,6 +145,8 @@ def pdpsa(bench: Bench) -> Iterator[Line]:
 
 def text(bench: Bench) -> Iterator[Line]:
     yield _beside_networkx(bench, "pdpsa", 20, text=True)
+    texts, integers = (_runs(bench, _stream(bench, text=text)) for text in (True, False))
+    yield Line("The same", _rate("text ids", texts), _rate("integer ids", integers), at_least=0.45)
 
 
 def ranking(bench: Bench) -> Iterator[Line]:

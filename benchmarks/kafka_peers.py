@@ -1,9 +1,10 @@
-"""The service's peers: a consumer that does nothing with its records, and Quix Streams."""
+"""The service's peers: a consumer that does nothing with its records, Quix Streams and Kafka Streams."""
 
 import gc
 import json
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from pathlib import Path
@@ -16,6 +17,7 @@ from benchmarks.bench import Bench
 from benchmarks.figures import Figure, require
 from benchmarks.topics import Topic
 from coverstream.service.kafka.clients import _CONSUMER
+from coverstream.testing.apache import fetch_jars
 
 _LARGE_QUEUES = {
     "queued.min.messages": 1_000_000,
@@ -30,6 +32,9 @@ _BARE = {
     "large queues": (_LARGE_QUEUES, 10_000),
 }
 _PATIENCE = 900
+
+_STREAMS_APP = Path(__file__).with_name("streams_app")
+_JVM = ("-Xms4g", "-Xmx4g", "-XX:+UseParallelGC", "-XX:-UsePerfData")
 
 _QUIX = "quixstreams>=3.28,<4"
 _QUIX_HOME = Path(__file__).parent.parent / ".venv-quix"
@@ -88,3 +93,32 @@ def _quix(topic: Topic, events: int) -> float:
 def quix(bench: Bench, topic: Topic, events: int) -> Figure:
     """The rate of Quix Streams over the topic's earliest events, from its first record to its last commit."""
     return Figure(f"Quix Streams ({events:,} events)", "events/s", bench.runs(_quix, topic, events))
+
+
+def _streams(topic: Topic, store: str, threads: int) -> float:
+    group, admin = f"bench-{uuid.uuid4().hex[:12]}", AdminClient({"bootstrap.servers": topic.servers})
+    changelog, events = f"{group}-edges-changelog", topic.stream.edges
+    java = [
+        "java",
+        *_JVM,
+        "-cp",
+        fetch_jars(_STREAMS_APP / "pom.xml", "streams") / "*",
+        _STREAMS_APP / "CountEdges.java",
+    ]
+    try:
+        with tempfile.TemporaryDirectory(prefix="bench-") as folder:
+            arguments = map(str, (topic.servers, topic.name, group, events, store, threads, folder))
+            done = subprocess.run([*java, *arguments], capture_output=True, text=True, timeout=_PATIENCE)
+        require(done.returncode == 0, f"Kafka Streams failed: {done.stderr}")
+        stored = sum(value == (1).to_bytes(8) for value in topics.committed(topic.servers, changelog))
+    finally:
+        admin.delete_topics([changelog])[changelog].exception()
+    require(stored == events, f"Kafka Streams committed {stored:,} of {events:,} edges")
+    return events / float(done.stdout)
+
+
+def streams(bench: Bench, topic: Topic, store: str) -> Figure:
+    """The better of its rates with one thread and with two. Each is a single run, which is long."""
+    rates = {threads: bench.once(_streams, topic, store, threads) for threads in (1, 2)}
+    best = max(rates, key=rates.__getitem__)
+    return Figure(f"Kafka Streams ({store}, {best} thread(s))", "events/s", [rates[best]])

@@ -29,7 +29,7 @@ def single(bench: Bench) -> Iterator[Line]:
     topic = _plain(bench)
     runs = service.runs(bench, topic)
     work = f"Service, {topic.stream.edges:,} JSON events, one a record"
-    yield Line(work, service.rate("service", runs), kafka_peers.bare(bench, topic), at_least=0.6)
+    yield Line(work, service.rate("service", runs), kafka_peers.bare(bench, topic), at_least=0.8)
     yield Line("Not in that rate: process start-up", Figure("service", "s", (run.start_up for run in runs)))
     fixed = service.small_run(bench)
     work = f"In that rate: joining, committing and leaving, as in a run of {fixed.events:,} events"
@@ -43,11 +43,20 @@ def quix(bench: Bench) -> Iterator[Line]:
     yield Line("Service, one JSON event a record", ours, peer, at_least=5)
 
 
+def streams(bench: Bench) -> Iterator[Line]:
+    topic = _plain(bench)
+    ours = service.rate("service", service.runs(bench, topic))
+    for store in ("memory", "rocksdb"):
+        yield Line(
+            "Service, one JSON event a record", ours, kafka_peers.streams(bench, topic, store), at_least=8
+        )
+
+
 def columns(bench: Bench) -> Iterator[Line]:
     topic = topics.filled(bench, bench.stream(_COLUMN_EVENTS), "columns")
     ours = service.rate("service", service.runs(bench, topic))
     work = f"Service, {topic.stream.edges:,} events, {topics.COLUMN_EVENTS:,} a record in columns"
-    yield Line(work, ours, kafka_peers.bare(bench, _plain(bench)), at_least=5)
+    yield Line(work, ours, kafka_peers.bare(bench, _plain(bench)), at_least=6.5)
 
 
 def graphs(bench: Bench) -> Iterator[Line]:
@@ -55,7 +64,7 @@ def graphs(bench: Bench) -> Iterator[Line]:
     for layout, key in (("plain", "edge"), ("by-graph", "graph")):
         runs = service.runs(bench, topics.filled(bench, stream, layout))
         ours = service.rate(f"{stream.graphs:,} graphs", runs)
-        yield Line(f"Service, {stream.edges:,} events keyed by {key}", ours, top_rate(bench), at_least=0.5)
+        yield Line(f"Service, {stream.edges:,} events keyed by {key}", ours, top_rate(bench), at_least=0.55)
 
 
 def mapped(bench: Bench) -> Iterator[Line]:
@@ -149,5 +158,5 @@ def grow_partitions(bench: Bench) -> Iterator[Line]:
 def grow_processes(bench: Bench) -> Iterator[Line]:
     runs = {name: service.runs(bench, _plain(bench), n) for name, n in (("two processes", 2), ("one", 1))}
     costs = (Figure(name, "µs", (1e6 * run.cpu / run.events for run in some)) for name, some in runs.items())
-    yield Line("The service's CPU time for each event", *costs)
+    yield Line("The service's CPU time for each event", *costs, at_most=1.15)
     yield Line("Its rate, with the broker on the same cores", *(service.rate(*r) for r in runs.items()))

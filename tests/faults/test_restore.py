@@ -29,7 +29,9 @@ def test_restore_ends_by_position_when_the_last_record_is_a_marker_or_gone(rigs)
     def compacted(topic):
         rig.feed()
         rig.settle()
-        return min(message.offset() for message in list(read_topic(rig.servers, topic))) > 0
+        written_once = b"start/", b"output/"
+        messages = list(read_topic(rig.servers, topic))
+        return min(message.offset() for message in messages if not message.key().startswith(written_once)) > 2
 
     until(lambda: all(map(compacted, topics)))
     process.stop(signal.SIGKILL)
