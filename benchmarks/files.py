@@ -23,7 +23,8 @@ _DUCKDB = """
 import duckdb, sys
 edges = "SELECT DISTINCT least(u, v) AS a, greatest(u, v) AS b FROM read_csv(?, header = true)"
 ends = f"SELECT unnest([a, b]) AS id FROM ({edges})"
-for id, degree in duckdb.execute(f"SELECT id, count(*) FROM ({ends}) GROUP BY 1 ORDER BY 2 DESC LIMIT 32", sys.argv[1:]).fetchall():
+top = f"SELECT id, count(*) FROM ({ends}) GROUP BY 1 ORDER BY 2 DESC LIMIT 32"
+for id, degree in duckdb.execute(top, sys.argv[1:]).fetchall():
     print(id, degree)
 """
 

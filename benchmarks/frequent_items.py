@@ -66,7 +66,7 @@ def _incidents(
 
 
 def _culprits(folder: Path) -> Iterator[Line]:
-    """The peer counts the sources, the targets or both, of the failed events. Its best is kept for each kind."""
+    """The peer counts the failed events' sources, targets or both. Its best is kept for each kind."""
     incidents, ours, peer = Counter(), Counter(), defaultdict(Counter)
     for kind, culprits, us, vs, failed in _incidents(folder):
         sketch = Sketch()

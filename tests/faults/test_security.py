@@ -103,7 +103,7 @@ def the_least_acls_work_and_a_password_file_stays_secret(secure, rig, tmp_path):
     status, text = run("show")
     assert (status, "hub-" in text) == (0, True), text
     status, text = run("inspect")
-    assert (status, "hub-" in text, "{broken" in text) == (2, True, True), text
+    assert (status, "hub-" in text, "8 as invalid_json" in text) == (2, True, True), text
     status, text = run("reset", "--yes")
     assert (status, "4 graphs" in text) == (0, True), text
     rig.run_to_end()
