@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coverstream.native.arrays import Ints
-from coverstream.native.jit import hot, inlined
+from coverstream.native.jit import compiled, hot, inlined
 from coverstream.native.machine import assign, count_common, discard, intersect, list_common, subtract
 from coverstream.solvers.search import Record, Records, new_records
 
@@ -236,3 +236,13 @@ def upper_bound(
                 literals[spare].rivals_begin, literals[spare].rivals_end = next_spare, end
             next_spare = end
     return bound, work
+
+
+@compiled
+def clique_numbers(matrix: Ints, alive: Ints, degree: Ints, order: Ints, formula: Formula) -> Ints:
+    """For each vertex, its clique in the partition that `upper_bound` starts from. All must be alive."""
+    _partition(matrix, alive, degree, order, formula)
+    numbers = np.empty(len(order), np.int64)
+    for v in range(len(order)):
+        numbers[v] = formula.literals[v].clause
+    return numbers

@@ -82,7 +82,7 @@ def _better(a: _Vertex, b: _Vertex) -> bool:
 
 
 @inlined
-def _toggle(items: Ints, slots: Ints, count: int, item: int, enter: int) -> int:
+def toggle(items: Ints, slots: Ints, count: int, item: int, enter: int) -> int:
     """Put an item into an unordered list or take it out, and return the list's new length."""
     if enter:
         items[count], slots[item] = item, count
@@ -99,7 +99,7 @@ def _flip(walk: Walk, v: int) -> int:
     progress, vertex = walk.progress, vertices[v]
     entered = vertex.inside = 1 - vertex.inside
     vertex.score, vertex.flipped_at, vertex.may_enter = -vertex.score, progress.step, False
-    progress.size = _toggle(walk.members, walk.member_slot, progress.size, v, entered)
+    progress.size = toggle(walk.members, walk.member_slot, progress.size, v, entered)
     for j in range(first[v], first[v + 1]):
         e = incident[j]
         edge = edges[e]
@@ -108,7 +108,7 @@ def _flip(walk: Walk, v: int) -> int:
         other.score += edge.weight if other.inside == entered else -edge.weight
         if not other.inside:
             other.may_enter = True
-            progress.uncovered = _toggle(
+            progress.uncovered = toggle(
                 walk.uncovered, walk.uncovered_slot, progress.uncovered, e, 1 - entered
             )
     return int(20 + 3 * (first[v + 1] - first[v]))

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from coverstream.native.arrays import Ints
-from coverstream.solvers.cover import branch, local_search
+from coverstream.solvers.cover import branch, local_search, transversal
+from coverstream.solvers.cover.bound import clique_numbers
 from coverstream.solvers.cover.presolve import presolve
 from coverstream.solvers.fractional import FractionalBound
 from coverstream.solvers.search import Budget, Outcome, plain
@@ -15,6 +16,7 @@ from coverstream.solvers.search import Budget, Outcome, plain
 # vertices, far past the largest k, and keeps its first cover and bound.
 _LARGEST_COMPONENT = 32_768
 _FIRST_LOOK = 5  # Slices that every component gets before any gets more, so a hard one cannot starve them.
+_LONG_LOOK = 8  # After so many, some 30 ms, a component is hard enough for a costlier heuristic.
 
 
 def minimum_cover(n: int, edges: Ints, limit: int, budget: Budget, start: Ints | None = None) -> Outcome:
@@ -117,8 +119,11 @@ class _Component:
         return min(self.size, limit + 1)
 
     def _heuristics(self, limit: int, budget: Budget) -> Iterator[None]:
-        """A step spends half a slice on a better cover and, after the first look, half on the bound."""
-        n, fractional = len(self.vertices), None
+        """A step spends half a slice on a better cover and, after the first look, half on the bound.
+
+        Where that bound is just a partition into cliques, a search for its transversal gets two slices more.
+        """
+        n, fractional, across = len(self.vertices), None, None
         walk = local_search.prepare(n, self.edges, budget)
         for turn, work in enumerate(budget.slices()):
             self.size = budget.call(local_search.improve, walk, self.cover, work // 2)
@@ -126,7 +131,18 @@ class _Component:
                 fractional = fractional or FractionalBound(n, self.edges, capacity=1)
                 fractional.tighten(n - self._to_beat(limit), budget, work // 2)
                 self.bound = max(self.bound, n - fractional.upper_bound)
+            if turn == _LONG_LOOK and self.gap > 0:
+                across = transversal.prepare(self.edges, self._cliques(budget), budget)
+            if across and self.gap > 0 and n - len(across.cliques) >= self.bound:
+                self.size = budget.call(transversal.improve, across, self.cover, self.size, 2 * work)
             yield
+
+    def _cliques(self, budget: Budget) -> Ints:
+        root = branch.prepare(len(self.vertices), self.edges, budget)
+        degree = np.bincount(self.edges.ravel(), minlength=len(self.vertices))
+        order = np.argsort(degree, kind="stable")
+        numbers: Ints = budget.call(clique_numbers, root.graph.matrix, root.alive[0], degree, order, root.formula)
+        return numbers
 
     def _cover_all_but(self, independent: Ints) -> None:
         """Replace the cover by all vertices outside a bitset."""
