@@ -12,18 +12,18 @@ K = 32
 
 
 @compiled
-def _sketch(seed, ids, counts):
-    cells = np.zeros((sampler.size_for(K), KEY + ids.shape[1]), np.int64)
+def _sketch(seed, ids, counts, width):
+    cells = np.zeros((sampler.size_for(width), KEY + ids.shape[1]), np.int64)
     for i in range(len(ids)):
-        sampler.update(cells, 0, K, counts[i], hash_id(seed, ids, i, 0, ids.shape[1]), ids, i, 0)
-    found, complete = sampler.sample(cells, 0, K, seed)
-    return found, complete, sampler.degree_at_least(cells, 0, K)
+        sampler.update(cells, 0, width, counts[i], hash_id(seed, ids, i, 0, ids.shape[1]), ids, i, 0)
+    found, complete = sampler.sample(cells, 0, width, seed)
+    return found, complete, sampler.degree_at_least(cells, 0, width)
 
 
-def sketch(seed, counts):
+def sketch(seed, counts, k=K):
     """Sample neighbours with ids of two words, and check that all that comes back is true."""
     ids = np.column_stack([np.arange(len(counts)) | -(2**63), -60 - np.arange(len(counts))])
-    found, complete, degree = _sketch(seed, ids, counts)
+    found, complete, degree = _sketch(seed, ids, counts, sampler.width_for(k))
     places = found[:, KEY] & (2**63 - 1)
     assert np.array_equal(found[:, KEY:], ids[places])
     assert np.array_equal(found[:, COUNT], counts[places])
@@ -43,6 +43,13 @@ def test_any_degree_either_decodes_or_is_proven_above_k():
     for seed in range(1500):
         _, complete, degree = sketch(seed, np.ones(K + seed % 500, np.int64))
         assert complete or degree > K
+
+
+@pytest.mark.parametrize("k", [128, 200, 274, 320, 1000])
+def test_so_does_any_degree_where_the_bands_are_narrower(k):
+    for seed in range(400):
+        _, complete, degree = sketch(seed, np.ones(k + seed * k // 80, np.int64), k)
+        assert complete or degree > k
 
 
 @pytest.mark.parametrize("degree", [1000, 30_000, 300_000])

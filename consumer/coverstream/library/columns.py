@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
 from coverstream.library.values import Column, id_text
 from coverstream.model.events import SUCCEEDED
-from coverstream.model.ids import MAX_ID_BYTES, pack
+from coverstream.model.ids import MAX_ID_BYTES, eight_bytes, first_bytes, pack_inlined
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled
 from coverstream.sketches.rows import COUNT, KEY, SWAPPED, order_ends
@@ -20,7 +21,7 @@ from coverstream.sketches.rows import COUNT, KEY, SWAPPED, order_ends
 CHUNK = 1 << 14
 """Rows at a time: enough to hide the cost of a call, and few enough to stay in the processor's cache."""
 
-_KEPT_CHUNKS = 64  # Python objects are slow to read, so the first million are not read a second time.
+_KEPT_CHUNKS = 64  # Checking ids means reading them, so the first million are not read a second time.
 _LONGEST_DECIMAL = 20
 
 
@@ -46,7 +47,7 @@ def chunks(ids: Column, name: str) -> Iterator[Chunk]:
     kind = ids.dtype.kind if isinstance(ids, np.ndarray) else "O"
     if kind in "iu":
         return map(read, starts)
-    kept = list(map(read, starts[: 1 if kind in "US" else _KEPT_CHUNKS]))
+    kept = list(map(read, starts[:_KEPT_CHUNKS]))
     for start in starts[len(kept) :]:
         read(start)
     return itertools.chain(kept, map(read, starts[len(kept) :]))
@@ -105,10 +106,8 @@ def _read(ids: Column, name: str, offset: int) -> Chunk:
 
 def _from_ascii(ids: NDArray[Any]) -> _Texts | None:
     codes = _plain(ids, ids.dtype.newbyteorder("=")).view(np.uint32 if ids.dtype.kind == "U" else np.uint8)
-    if codes.max() > 127:
-        return None
-    data, spans = codes.astype(np.uint8), np.empty((len(ids), 2), np.int64)
-    longest = _find_padded(data, spans)
+    data, spans = np.empty(len(codes) + 8, np.uint8), np.empty((len(ids), 2), np.int64)
+    longest = _find_padded(codes.astype(np.uint32, copy=False), data, spans)
     return _Texts(data, spans, longest) if 0 < longest <= MAX_ID_BYTES else None
 
 
@@ -139,18 +138,26 @@ def _as_texts(ids: Chunk) -> _Texts:
 
 
 @compiled
-def _find_padded(data: Bytes, spans: Words) -> int:
-    """Fill `spans` for ids that NULs pad to one size. Returns the longest length, or 0 if one is empty."""
-    size, longest = len(data) // len(spans), 0
+def _find_padded(codes: NDArray[np.uint32], data: Bytes, spans: Words) -> int:
+    """Copy ids that NULs pad to one size to `data`, which has 8 bytes more, and fill `spans`.
+
+    Returns the longest length, or 0 if an id is empty or not ASCII.
+    """
+    bits = np.uint32(0)
+    for i in range(len(codes)):
+        data[i] = codes[i]
+        bits = np.uint32(bits | codes[i])
+    size, longest = len(codes) // len(spans), 0
     for i in range(len(spans)):
-        start, length = i * size, size
-        while not data[np.uint64(start + length - 1)]:
-            length -= 1
-            if not length:
-                return 0
+        start, length = i * size, 0
+        for piece in range(0, size, 8):  # An id ends at its last byte that is not 0.
+            word = first_bytes(eight_bytes(data, start + piece), min(size - piece, 8))
+            length = piece + 8 - (leading_zeros(word) >> 3) if word else length
+        if not length:
+            return 0
         spans[i, 0], spans[i, 1] = start, start + length
         longest = max(longest, length)
-    return longest
+    return longest if bits < 128 else 0
 
 
 @compiled
@@ -207,7 +214,7 @@ def _text_rows(
     words, width, used = edges.reshape(-1), (edges.shape[1] - KEY) >> 1, 1
     for i in range(len(counts)):
         at = i * edges.shape[1] + KEY
-        used = max(used, pack(us, u_spans[i, 0], u_spans[i, 1], words, at) - at)
-        used = max(used, pack(vs, v_spans[i, 0], v_spans[i, 1], words, at + width) - at - width)
+        used = max(used, pack_inlined(us, u_spans[i, 0], u_spans[i, 1], words, at) - at)
+        used = max(used, pack_inlined(vs, v_spans[i, 0], v_spans[i, 1], words, at + width) - at - width)
         edges[i, COUNT], edges[i, SWAPPED] = counts[i], order_ends(edges, i)
     return used

@@ -14,16 +14,48 @@ from coverstream.native.jit import compiled, hot, inlined
 MAX_ID_BYTES = 256
 MAX_ID_WORDS = MAX_ID_BYTES // 8 + 1
 TEXT_MARK = -(2**63)
+FIRST_WORD_BYTES = 7  # The eighth is the mark.
 
 _NUL = 0xFE
 _SEPARATOR = 0xFF
 _LARGEST = 2**63 - 1
+_LOW_BITS, _LOWEST_BITS = 0x7F7F7F7F7F7F7F7F, 0x0101010101010101
 
 
 @inlined
 def byte_at(data: Bytes, at: int) -> int:
     """`data[at]`. The unsigned index spares numba's handling of negative ones."""
     return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
+
+
+@inlined
+def eight_bytes(data: Bytes, at: int) -> int:
+    """`data[at : at + 8]` as a little-endian word. This compiles to one load."""
+    word = 0
+    for i in range(8):
+        word |= byte_at(data, at + i) << 8 * i
+    return word
+
+
+@inlined
+def first_bytes(word: int, count: int) -> int:
+    """A word's first 0 to 8 bytes. It shifts twice, as a shift by 64 is undefined."""
+    return word & ~(-1 << 4 * count << 4 * count)
+
+
+@inlined
+def _text_word(data: Bytes, start: int, length: int) -> int:
+    """The stored form of up to 8 bytes."""
+    word = 0
+    if start + 8 <= len(data):
+        word = eight_bytes(data, start)
+    else:
+        for i in range(length):
+            word |= byte_at(data, start + i) << 8 * i
+    # The top bit of each byte that is 0. Unsigned, since a signed sum must not overflow.
+    nuls = ~(int(np.int64(np.uint64(word & _LOW_BITS) + np.uint64(_LOW_BITS))) | word | _LOW_BITS)
+    word |= nuls | (nuls >> 7 & _LOWEST_BITS) * (_NUL - 0x80)
+    return first_bytes(word, length)
 
 
 @inlined
@@ -46,18 +78,20 @@ def pack(data: Bytes, start: int, end: int, out: Words, at: int) -> int:
 
     The caller has checked the text, and left room for `(end - start) // 8 + 1` words.
     """
+    return pack_inlined(data, start, end, out, at)
+
+
+@inlined
+def pack_inlined(data: Bytes, start: int, end: int, out: Words, at: int) -> int:
+    """The same, for a loop that does little else."""
     word = _integer(data, start, end)
-    if word < 0:
-        word, shift, room = TEXT_MARK, 0, 56
-        for i in range(start, end):
-            if shift == room:
-                out[at] = word
-                at += 1
-                word, shift, room = 0, 0, 64
-            byte = int(np.int64(data[i]))
-            word |= (byte if byte else _NUL) << shift
-            shift += 8
-    out[at] = word
+    if word >= 0:
+        out[at] = word
+        return at + 1
+    out[at] = _text_word(data, start, min(end - start, FIRST_WORD_BYTES)) | TEXT_MARK
+    for piece in range(start + FIRST_WORD_BYTES, end, 8):
+        at += 1
+        out[at] = _text_word(data, piece, min(end - piece, 8))
     return at + 1
 
 

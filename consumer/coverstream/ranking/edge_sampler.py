@@ -45,6 +45,7 @@ _TABLE_EDGES = 6144
 # what 2,304 cells can give back. To reach `FEWEST` it has to give 1,380, which leaves 7 standard deviations.
 _BAND_CELLS = 576
 _LEVEL_CELLS = recovery.BANDS * _BAND_CELLS
+_AHEAD = 8
 _FIRST_STEP = int(EVERY_EDGE / math.sqrt(2))
 
 
@@ -159,23 +160,33 @@ def _priorities(edges: Words) -> Words:
 
 @compiled
 def _sift(levels: Words, steps: int, edges: Words) -> Words:
-    low = np.empty(edges.shape, np.int64)
-    if edges.shape[1] == levels.shape[1] == KEY + 2:  # The compiler unrolls this copy for ids of one word.
-        return low[: _sift_rows(levels, steps, edges, low)]
-    return low[: _sift_rows(levels, steps, edges, low)]
+    low, hashes = np.empty(edges.shape, np.int64), np.empty(len(edges), np.int64)
+    # The calls are alike. Checking the width lets the compiler unroll them for ids of one word or two.
+    if edges.shape[1] == levels.shape[1] == KEY + 2:
+        return low[: _sift_rows(levels, steps, edges, hashes, low)]
+    if edges.shape[1] == levels.shape[1] == KEY + 4:
+        return low[: _sift_rows(levels, steps, edges, hashes, low)]
+    return low[: _sift_rows(levels, steps, edges, hashes, low)]
 
 
 @inlined
-def _sift_rows(levels: Words, steps: int, edges: Words, low: Words) -> int:
+def _sift_rows(levels: Words, steps: int, edges: Words, hashes: Words, low: Words) -> int:
+    """Hashing has a loop of its own, so that no cell has to wait for its long chain of multiplications."""
+    for i in range(len(edges)):
+        hashes[i] = hash_key(_SEED, edges, i, 2)
     kept = 0
     for i in range(len(edges)):
-        hashed = hash_key(_SEED, edges, i, 2)
-        level = _level_of(shift_right(hashed, 1))
+        if i + _AHEAD < len(edges) and len(levels):
+            ahead = min(_level_of(shift_right(hashes[i + _AHEAD], 1)), steps - 1)
+            recovery.fetch(levels, ahead * _LEVEL_CELLS, _BAND_CELLS, hashes[i + _AHEAD])
+        level = _level_of(shift_right(hashes[i], 1))
         if level >= steps:
             copy_words(low, kept, 0, edges, i, 0, edges.shape[1])
             kept += 1
         elif len(levels):
-            recovery.update(levels, level * _LEVEL_CELLS, _BAND_CELLS, edges[i, COUNT], hashed, edges, i, KEY)
+            recovery.update(
+                levels, level * _LEVEL_CELLS, _BAND_CELLS, edges[i, COUNT], hashes[i], edges, i, KEY
+            )
     return kept
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from coverstream.native.arrays import Words
@@ -97,6 +98,41 @@ def field_add(a: int, b: int) -> int:
     total = add(a, add(b, _GAP))
     reduced: int = total if _below(total, a) else subtract(total, _GAP)
     return reduced
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def add_words(typing_context: Any, matrix: Any, row: Any, column: Any, terms: Any, wrapping: Any) -> Any:
+    """Add a tuple of words to `matrix[row, column:]`: the first `wrapping` as `add`, the rest as `field_add`.
+
+    It is `field_add` on a vector register, with a gap of 0 for the words that wrap. The compiler does not
+    find this form by itself, and it is most of a sketch's work. The matrix is C-ordered, and `wrapping` a
+    constant.
+    """
+    if not isinstance(wrapping, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        array, word, lanes = context.make_array(matrix)(context, builder, args[0]), ir.IntType(64), len(terms)
+        rows, columns = cgutils.unpack_tuple(builder, array.shape)
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, args[1], rows)
+            cgutils.do_boundscheck(context, builder, builder.add(args[2], word(lanes - 1)), columns)
+        vector, index = ir.VectorType(word, lanes), builder.add(builder.mul(args[1], columns), args[2])
+        address = builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
+        added, gaps = (
+            vector(ir.Undefined),
+            vector([word(_GAP * (i >= wrapping.literal_value)) for i in range(lanes)]),
+        )
+        for i, term in enumerate(cgutils.unpack_tuple(builder, args[3])):
+            added = builder.insert_element(added, term, word(i))
+        old = builder.load(address, align=8)
+        total = builder.add(old, builder.add(added, gaps))
+        has_wrapped = builder.icmp_unsigned("<", total, old)
+        builder.store(builder.select(has_wrapped, total, builder.sub(total, gaps)), address, align=8)
+
+    return types.void(
+        matrix, types.int64, types.int64, types.UniTuple(types.int64, len(terms)), wrapping
+    ), emit
 
 
 @hot

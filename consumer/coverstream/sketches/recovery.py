@@ -8,14 +8,12 @@ the sums of counts, of hashes and of keys. Peeling succeeds up to about 0.77 key
 from coverstream.native.arrays import Words
 from coverstream.native.jit import hot, inlined
 from coverstream.sketches.arithmetic import (
-    add,
-    field_add,
+    add_words,
     multiplier,
     multiply,
     prefetch,
     scale,
     times,
-    unsigned,
 )
 from coverstream.sketches.rows import COUNT, HASH, KEY, divide, hash_key
 
@@ -52,14 +50,19 @@ def update(
 ) -> None:
     """Add `count` copies of the key at `source[row, column:]`."""
     places, checksum = _cells_of(start, width, hashed), multiply(count, hashed)
-    for band in range(BANDS):
-        at = unsigned(places[band])
-        cells[at, COUNT] += count
-        cells[at, HASH] = add(cells[at, HASH], checksum)
-    for j in range(cells.shape[1] - KEY):
-        word, own = times(count, source[unsigned(row), unsigned(column + j)]), unsigned(KEY + j)
+    words, first = cells.shape[1] - KEY, times(count, source[row, column])
+    if words == 1:
         for band in range(BANDS):
-            cells[unsigned(places[band]), own] = field_add(cells[unsigned(places[band]), own], word)
+            add_words(cells, places[band], COUNT, (count, checksum, first), 2)
+        return
+    second = times(count, source[row, column + 1])
+    for band in range(BANDS):
+        add_words(cells, places[band], COUNT, (count, checksum, first, second), 2)
+    for even in range(2, words, 2):
+        j = min(even, words - 2)  # An odd word at the end is added beside a zero.
+        pair = times(count, source[row, column + j]) * (j == even), times(count, source[row, column + j + 1])
+        for band in range(BANDS):
+            add_words(cells, places[band], KEY + j, pair, 0)
 
 
 @hot

@@ -23,28 +23,32 @@ _LEVEL, _HASH, _ROW, _COLUMN, _QUEUE_COLUMNS = range(5)
 _QUEUE_ROWS, _AHEAD = 256, 8
 
 
-@inlined
 def width_for(k: int) -> int:
-    """Cells in a band. At 2k, a sketch too full to decode has far more than k positive cells in one band."""
-    return max(2 * k, 32)
+    """Cells in a band: enough that a sampler too full to decode has more than k positive cells in its bands.
+
+    Level 0 is too full at about 3 keys for each cell of a band, and then 95% of those cells are positive. The
+    other levels add 40% of a band. At a width of 15k/16 that makes 1.28k, which chance does not bring down to
+    k once k is in the hundreds. Below that, a wider band costs little.
+    """
+    return max(min(2 * k, 256), 15 * k // 16, 32)
 
 
 @inlined
-def size_for(k: int) -> int:
-    return LEVELS * BANDS * width_for(k)
+def size_for(width: int) -> int:
+    return LEVELS * BANDS * width
 
 
 @inlined
-def _level(start: int, k: int, hashed: int) -> int:
+def _level(start: int, width: int, hashed: int) -> int:
     level: int = trailing_zeros(hashed | 8 ** (LEVELS - 1)) // 3
-    return start + level * BANDS * width_for(k)
+    return start + level * BANDS * width
 
 
 @inlined
 def update(
-    cells: Words, start: int, k: int, count: int, hashed: int, source: Words, row: int, column: int
+    cells: Words, start: int, width: int, count: int, hashed: int, source: Words, row: int, column: int
 ) -> None:
-    recovery.update(cells, _level(start, k, hashed), width_for(k), count, hashed, source, row, column)
+    recovery.update(cells, _level(start, width, hashed), width, count, hashed, source, row, column)
 
 
 @helper
@@ -54,15 +58,14 @@ def new_queue() -> Words:
 
 
 @inlined
-def enqueue(queue: Words, at: int, start: int, k: int, hashed: int, row: int, column: int) -> None:
-    queue[unsigned(at), _LEVEL], queue[unsigned(at), _HASH] = _level(start, k, hashed), hashed
+def enqueue(queue: Words, at: int, start: int, width: int, hashed: int, row: int, column: int) -> None:
+    queue[unsigned(at), _LEVEL], queue[unsigned(at), _HASH] = _level(start, width, hashed), hashed
     queue[unsigned(at), _ROW], queue[unsigned(at), _COLUMN] = row, column
 
 
 @inlined
-def drain(queue: Words, queued: int, cells: Words, k: int, source: Words) -> None:
+def drain(queue: Words, queued: int, cells: Words, width: int, source: Words) -> None:
     """Make the queued updates, each with the count of its row of `source`."""
-    width = width_for(k)
     for i in range(queued):
         if i + _AHEAD < queued:
             recovery.fetch(cells, queue[i + _AHEAD, _LEVEL], width, queue[i + _AHEAD, _HASH])
@@ -72,9 +75,9 @@ def drain(queue: Words, queued: int, cells: Words, k: int, source: Words) -> Non
 
 
 @hot
-def degree_at_least(cells: Words, start: int, k: int) -> int:
+def degree_at_least(cells: Words, start: int, width: int) -> int:
     """A certain lower bound on the number of distinct neighbours. Stray deletes cannot raise it."""
-    width, total = width_for(k), 0
+    total = 0
     for level in range(LEVELS):
         first = start + level * BANDS * width
         total += recovery.positive(cells, first, first + width)
@@ -82,22 +85,20 @@ def degree_at_least(cells: Words, start: int, k: int) -> int:
 
 
 @hot
-def is_crowded(cells: Words, start: int, k: int) -> bool:
+def is_crowded(cells: Words, start: int, width: int) -> bool:
     """Whether the level at `start` is plainly too full to decode."""
-    width = width_for(k)
     return recovery.occupied(cells, start, start + BANDS * width) == BANDS * width
 
 
 @helper
-def sample(cells: Words, start: int, k: int, seed: int) -> tuple[Words, bool]:
+def sample(cells: Words, start: int, width: int, seed: int) -> tuple[Words, bool]:
     """The neighbours that can be recovered, with their counts, and whether those are all. Changes nothing."""
-    width = width_for(k)
     size = BANDS * width
     level = np.empty((size, cells.shape[1]), np.int64)
     out = np.empty((2 * size, cells.shape[1]), np.int64)
     found, complete = 0, True
     for first in range(start + (LEVELS - 1) * size, start - 1, -size):
-        if is_crowded(cells, first, k):
+        if is_crowded(cells, first, width):
             complete = False
         elif recovery.occupied(cells, first, first + size):
             for i in range(size):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coverstream.engines.pdpsa.owners import (
+    BAND_WIDTH,
     BLOCK_SIZE,
     BLOCK_START,
     COPIES,
@@ -36,7 +37,7 @@ def list_edges(owners: Owners, arena: Words) -> tuple[Words, bool, bool]:
         if rows[owner, SINCE]:
             least = most = rows[owner, DEGREE]
             if least == SAMPLED:
-                least = sampler.degree_at_least(arena, rows[owner, BLOCK_START], k)
+                least = sampler.degree_at_least(arena, rows[owner, BLOCK_START], owners.scalars[BAND_WIDTH])
                 most = rows[owner, BLOCK_SIZE]
             forced[owner] = least > k
             most_edges += 2 if forced[owner] else 1 + most

@@ -30,7 +30,7 @@ class Owners(NamedTuple):
     """The order of the entries and columns below is part of the stored format."""
 
     scalars: Words
-    """One word for each of `K` to `FROZEN`."""
+    """One word for each of `K` to `BAND_WIDTH`."""
     rows: Words
     """A row for each possible owner, with the columns `SINCE` to `ID`. An owner is known by its row."""
     lookup: Words
@@ -47,7 +47,8 @@ FIRST_FREE = 4  # An unused row of `rows`. Each links to the next through MATE.
 OWNER_COUNT = 5
 PAIR_COUNT = 6  # The size of the matching.
 FROZEN = 7
-SCALARS = 8
+BAND_WIDTH = 8  # That of every sampler.
+SCALARS = 9
 
 SINCE = 0  # The CLOCK at which the vertex became an owner, or 0 in an unused row.
 ID_HASH = 1
@@ -79,7 +80,7 @@ def store(
     """
     start, size = owners.rows[owner, BLOCK_START], owners.rows[owner, BLOCK_SIZE]
     if owners.rows[owner, DEGREE] == SAMPLED:
-        sampler.update(arena, start, owners.scalars[K], count, hashed, source, row, column)
+        sampler.update(arena, start, owners.scalars[BAND_WIDTH], count, hashed, source, row, column)
         return 0
     at = table.find(arena, start, size, hashed, source, row, column)
     strays = max(0, -count - arena[at, COUNT])
@@ -104,9 +105,9 @@ def rows_in_blocks(owners: Owners) -> int:
 
 @helper
 def compact(owners: Owners, arena: Words, extra: int) -> Words:
-    """Copy the blocks in use to a new arena, with room for `extra` rows and an eighth more."""
+    """Copy the blocks in use to a new arena, with room for `extra` rows and a sixteenth more."""
     needed = rows_in_blocks(owners) + extra
-    packed = np.zeros((needed + needed // 8 + len(owners.rows), arena.shape[1]), np.int64)
+    packed = np.zeros((needed + needed // 16 + len(owners.rows), arena.shape[1]), np.int64)
     used = 0
     for owner in range(len(owners.rows)):
         start, size = owners.rows[owner, BLOCK_START], owners.rows[owner, BLOCK_SIZE]
@@ -124,13 +125,13 @@ def set_neighbours(owners: Owners, arena: Words, owner: int, items: Words) -> Wo
 
     No count in `items` is negative. They may be a view of the old block, which is left as it is.
     """
-    k, degree, size = owners.scalars[K], 0, 4
+    width, degree, size = owners.scalars[BAND_WIDTH], 0, 4
     for i in range(len(items)):
         degree += items[i, COUNT] > 0
     while table.is_full(degree, size):
         size *= 2
-    if size > sampler.size_for(k):
-        degree, size = SAMPLED, sampler.size_for(k)
+    if size > sampler.size_for(width):
+        degree, size = SAMPLED, sampler.size_for(width)
     owners.rows[owner, BLOCK_SIZE] = 0  # So that the old block is not copied.
     if owners.scalars[ARENA_USED] + size > len(arena):
         arena = compact(owners, arena, size)
@@ -142,7 +143,7 @@ def set_neighbours(owners: Owners, arena: Words, owner: int, items: Words) -> Wo
         table.insert_all(arena, start, size, items)
     else:
         for i in range(len(items)):
-            sampler.update(arena, start, k, items[i, COUNT], items[i, HASH], items, i, KEY)
+            sampler.update(arena, start, width, items[i, COUNT], items[i, HASH], items, i, KEY)
     return arena
 
 
@@ -151,7 +152,7 @@ def neighbours(owners: Owners, arena: Words, owner: int) -> tuple[Words, bool]:
     """Rows of the neighbours that can be listed, some of them empty, and whether those are all."""
     start = owners.rows[owner, BLOCK_START]
     if owners.rows[owner, DEGREE] == SAMPLED:
-        return sampler.sample(arena, start, owners.scalars[K], owners.scalars[SEED])
+        return sampler.sample(arena, start, owners.scalars[BAND_WIDTH], owners.scalars[SEED])
     return arena[start : start + owners.rows[owner, BLOCK_SIZE]], True
 
 

@@ -1,6 +1,7 @@
 """Rematch: what becomes of an owner that has lost its mate."""
 
 from coverstream.engines.pdpsa.owners import (
+    BAND_WIDTH,
     BLOCK_SIZE,
     BLOCK_START,
     DEGREE,
@@ -12,7 +13,6 @@ from coverstream.engines.pdpsa.owners import (
     OWNER_COUNT,
     SAMPLED,
     SINCE,
-    K,
     Owners,
     add_owner,
     compact,
@@ -113,7 +113,7 @@ def _may_shrink(owners: Owners, arena: Words, owner: int) -> bool:
     """Whether the block is a sampler that may decode whole, or a table that is nearly empty."""
     degree, size = owners.rows[owner, DEGREE], owners.rows[owner, BLOCK_SIZE]
     if degree == SAMPLED:
-        return not sampler.is_crowded(arena, owners.rows[owner, BLOCK_START], owners.scalars[K])
+        return not sampler.is_crowded(arena, owners.rows[owner, BLOCK_START], owners.scalars[BAND_WIDTH])
     return bool(size > 16 and size > 16 * degree)
 
 

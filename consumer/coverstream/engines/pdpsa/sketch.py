@@ -12,10 +12,21 @@ import numpy as np
 from coverstream.engines.engine import Engine, Reading, Saved
 from coverstream.engines.grid import Grid
 from coverstream.engines.pdpsa import listing, rematch, updating
-from coverstream.engines.pdpsa.owners import FROZEN, ID, MATE, PAIR_COUNT, SCALARS, SEED, K, Owners
+from coverstream.engines.pdpsa.owners import (
+    BAND_WIDTH,
+    FROZEN,
+    ID,
+    MATE,
+    PAIR_COUNT,
+    SCALARS,
+    SEED,
+    K,
+    Owners,
+)
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels.kernel import State
 from coverstream.native.arrays import Words
+from coverstream.sketches import sampler
 from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import COUNT, KEY, id_width, join, widen
 from coverstream.support import memory
@@ -32,7 +43,7 @@ class Pdpsa:
         self._spec = spec
         capacity = 2 * spec.k + _SPARE_OWNERS
         scalars = np.zeros(SCALARS, np.int64)
-        scalars[K], scalars[SEED] = spec.k, spec.seed
+        scalars[K], scalars[SEED], scalars[BAND_WIDTH] = spec.k, spec.seed, sampler.width_for(spec.k)
         rows = np.zeros((capacity, ID + 1), np.int64)
         rows[:, MATE] = np.arange(1, capacity + 1)  # All are unused, and each links to the next.
         lookup = np.zeros((1 << (4 * capacity).bit_length(), KEY + 1), np.int64)
@@ -90,6 +101,8 @@ class Pdpsa:
 
     def restore(self, matrices: list[Words], overflow: Saved | None) -> None:
         (scalars,), rows, lookup, self._arena = matrices
+        if len(scalars) == BAND_WIDTH:  # Format 1 had one rule for it.
+            scalars = np.append(scalars, max(2 * self._spec.k, 32))
         self._owners = Owners(scalars, rows, lookup, self._owners.tally)
         self.overflow = self._new_overflow().restore(overflow) if overflow else None
 

@@ -7,6 +7,7 @@ nothing, and stops at the rare event that needs more. `update` deals with that o
 import numpy as np
 
 from coverstream.engines.pdpsa.owners import (
+    BAND_WIDTH,
     BLOCK_START,
     COPIES,
     DEGREE,
@@ -137,7 +138,7 @@ def _store_edges(
     Updates of samplers wait in `queue`, which is empty on entry and on return.
     """
     rows, lookup = owners.rows, owners.lookup
-    width, seed, k = (edges.shape[1] - KEY) >> 1, owners.scalars[SEED], owners.scalars[K]
+    width, seed, band = (edges.shape[1] - KEY) >> 1, owners.scalars[SEED], owners.scalars[BAND_WIDTH]
     stop, stop_owner, queued = len(edges), NOBODY, 0
     for i in range(start, len(edges)):
         count = edges[unsigned(i), COUNT]
@@ -151,10 +152,10 @@ def _store_edges(
         hash_u, hash_v = hash_u ^ both, hash_v ^ both
         u, v = owner_of(owners, hash_u, edges, i, column_u), owner_of(owners, hash_v, edges, i, column_v)
         if v == NOBODY and u != NOBODY and rows[unsigned(u), DEGREE] == SAMPLED:  # Most of a large graph.
-            sampler.enqueue(queue, queued, rows[unsigned(u), BLOCK_START], k, hash_v, i, column_v)
+            sampler.enqueue(queue, queued, rows[unsigned(u), BLOCK_START], band, hash_v, i, column_v)
             queued += 1
             if queued == len(queue):
-                sampler.drain(queue, queued, arena, k, edges)
+                sampler.drain(queue, queued, arena, band, edges)
                 queued = 0
             continue
         if max(u, v) == NOBODY:
@@ -182,5 +183,5 @@ def _store_edges(
         if is_full(owners, owner):
             stop, stop_owner = i, owner
             break
-    sampler.drain(queue, queued, arena, k, edges)
+    sampler.drain(queue, queued, arena, band, edges)
     return stop, stop_owner, overflowed

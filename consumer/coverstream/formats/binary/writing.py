@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from coverstream.formats.json.buffer import eight_bytes
-from coverstream.model.ids import byte_at
+from coverstream.model.ids import byte_at, eight_bytes
 from coverstream.native.arrays import Bytes
 from coverstream.native.jit import hot, inlined
 from coverstream.sketches.arithmetic import shift_right

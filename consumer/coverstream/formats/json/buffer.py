@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coverstream.model.ids import MAX_ID_BYTES, byte_at
+from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import compiled_nogil, inlined
 
@@ -50,15 +50,6 @@ def gather(text: Bytes, spans: Ints) -> tuple[Bytes, Ints]:
             data[at + j] = text[start + j]
         ends[i], at = at + length, at + length + 1
     return data, ends
-
-
-@inlined
-def eight_bytes(data: Bytes, at: int) -> int:
-    """`data[at : at + 8]` as a little-endian word. This compiles to one load."""
-    word = 0
-    for i in range(8):
-        word |= byte_at(data, at + i) << 8 * i
-    return word
 
 
 @inlined

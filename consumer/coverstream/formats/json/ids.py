@@ -4,11 +4,19 @@ An id is *usual* if it is a string with no escape that is not all digits, or an 
 no sign. The token's check has then proved what `pack` would test byte by byte, so it is packed more quickly.
 """
 
-from coverstream.formats.json.buffer import eight_bytes, load, store
+from coverstream.formats.json.buffer import load, store
 from coverstream.formats.json.faults import EMPTY_ID, LONG_ID, MISSING_FIELD, WRONG_TYPE
 from coverstream.formats.json.scan import Notes
 from coverstream.formats.json.tokens import ABSENT, INTEGER, MINUS, TEXT, ZERO, after_digits, text_of
-from coverstream.model.ids import MAX_ID_BYTES, TEXT_MARK, byte_at, pack
+from coverstream.model.ids import (
+    FIRST_WORD_BYTES,
+    MAX_ID_BYTES,
+    TEXT_MARK,
+    byte_at,
+    eight_bytes,
+    first_bytes,
+    pack,
+)
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import inlined
 
@@ -16,7 +24,6 @@ UNUSUAL = 0
 """No id ends at index 0, so this can stand in place of an end."""
 
 _SAFE_DIGITS = 18  # Any such number is below 2**63.
-_FIRST_WORD_BYTES = 7  # The eighth is the mark of text.
 
 
 @inlined
@@ -74,18 +81,11 @@ def _pack_digits(data: Bytes, start: int, end: int, words: Words, at: int) -> in
 
 @inlined
 def _pack_text(data: Bytes, start: int, end: int, words: Words, at: int) -> int:
-    """What `pack` does for text that is no integer and has no NUL, but a word at a time."""
-    store(words, at, _little_endian(data, start, min(end - start, _FIRST_WORD_BYTES)) | TEXT_MARK)
-    start += _FIRST_WORD_BYTES
+    """What `pack` does for text that is no integer and has no NUL, with no checks."""
+    store(words, at, first_bytes(eight_bytes(data, start), min(end - start, FIRST_WORD_BYTES)) | TEXT_MARK)
+    start += FIRST_WORD_BYTES
     while start < end:
         at += 1
-        store(words, at, _little_endian(data, start, min(end - start, 8)))
+        store(words, at, first_bytes(eight_bytes(data, start), min(end - start, 8)))
         start += 8
     return at + 1
-
-
-@inlined
-def _little_endian(data: Bytes, at: int, length: int) -> int:
-    """The word made of 1 to 8 bytes."""
-    later_bytes = ~0xFF << 8 * (length - 1)  # Not `-1 << 8 * length`: a shift by 64 is undefined.
-    return eight_bytes(data, at) & ~later_bytes

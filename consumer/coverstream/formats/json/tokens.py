@@ -5,9 +5,9 @@ Every function here requires the buffer of `buffer.py`, as it counts on the NUL 
 
 import numpy as np
 
-from coverstream.formats.json.buffer import SCRATCH_BYTES, eight_bytes
+from coverstream.formats.json.buffer import SCRATCH_BYTES
 from coverstream.formats.json.faults import BAD_UTF8, LONE_SURROGATE, LONG_ID, SYNTAX
-from coverstream.model.ids import MAX_ID_BYTES, byte_at
+from coverstream.model.ids import MAX_ID_BYTES, byte_at, eight_bytes
 from coverstream.native.arrays import Bytes
 from coverstream.native.jit import hot, inlined
 from coverstream.native.machine import trailing_zeros

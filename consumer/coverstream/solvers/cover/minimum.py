@@ -141,7 +141,9 @@ class _Component:
         root = branch.prepare(len(self.vertices), self.edges, budget)
         degree = np.bincount(self.edges.ravel(), minlength=len(self.vertices))
         order = np.argsort(degree, kind="stable")
-        numbers: Ints = budget.call(clique_numbers, root.graph.matrix, root.alive[0], degree, order, root.formula)
+        numbers: Ints = budget.call(
+            clique_numbers, root.graph.matrix, root.alive[0], degree, order, root.formula
+        )
         return numbers
 
     def _cover_all_but(self, independent: Ints) -> None:

@@ -5,9 +5,9 @@ constraint problem, at which a focused random walk (probSAT: Balint and Schönin
 than a search among covers.
 
 An *active* clique has one chosen vertex, which the walk moves. A *passive* clique chooses nothing: it is
-content with any of its vertices that has no chosen neighbour. No edge joins two passive cliques. A clique with
-no such vertex, or whose chosen one has a chosen neighbour, is *violated*. One vertex of each other clique
-makes an independent set, so every state is a solution.
+content with any of its vertices that has no chosen neighbour. No edge joins two passive cliques. A clique
+with no such vertex, or whose chosen one has a chosen neighbour, is *violated*. One vertex of each other
+clique makes an independent set, so every state is a solution.
 """
 
 from typing import NamedTuple
@@ -73,12 +73,16 @@ def prepare(edges: Ints, clique_of: Ints, budget: Budget) -> Walk:
     vertices["blockers"][:] = np.bincount(between[is_chosen[between[:, ::-1]]], minlength=n)
     cliques["begin"][:], cliques["end"][:] = ends - sizes, ends
     cliques["chosen"][:] = np.where(is_active, members[ends - sizes], _PASSIVE)
-    cliques["support"][:] = np.bincount(clique_of[vertices["counts"] > vertices["blockers"]], minlength=len(sizes))
+    cliques["support"][:] = np.bincount(
+        clique_of[vertices["counts"] > vertices["blockers"]], minlength=len(sizes)
+    )
     violated, progress = np.argsort(cliques["support"], kind="stable"), new_records(_Progress, 1)
     progress["violated"][0] = np.count_nonzero(cliques["support"] == 0)
     first, neighbours = budget.call(adjacency, n, between, False)
     random = np.zeros(1, np.int64)
-    return Walk(first, neighbours, members, vertices, cliques, violated, np.argsort(violated), random, progress[0])
+    return Walk(
+        first, neighbours, members, vertices, cliques, violated, np.argsort(violated), random, progress[0]
+    )
 
 
 @hot
@@ -150,7 +154,7 @@ def _step(walk: Walk) -> int:
 
 @compiled
 def improve(walk: Walk, cover: Ints, size: int, work: int) -> int:
-    """Walk on for a cover smaller than the `size` flags of `cover`. Writes any there, and returns its size."""
+    """Walk on for a cover smaller than the `size` flags of `cover`. Writes any there; returns the size."""
     vertices, cliques, progress = walk.vertices, walk.cliques, walk.progress
     thread = unlock(work)
     while True:

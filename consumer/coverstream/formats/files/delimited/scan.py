@@ -9,7 +9,7 @@ from coverstream.formats.conditions.judging import EDGE, NULL, SCALAR, SKIPPED, 
 from coverstream.formats.conditions.program import Program
 from coverstream.formats.files.delimited.cells import MAX_COLUMNS, split_row
 from coverstream.model.events import DEFAULT_GRAPH_WORD, EVENT_WORDS
-from coverstream.model.ids import MAX_ID_BYTES, byte_at, pack
+from coverstream.model.ids import MAX_ID_BYTES, byte_at, pack, pack_inlined
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled_nogil, hot, inlined
 from coverstream.sketches import fingerprints
@@ -160,7 +160,7 @@ def _pack_ids(
             if at < 0:
                 return column
         else:
-            at = pack(data, start, end, words, at)
+            at = pack_inlined(data, start, end, words, at)
         starts[3 * n + field + 1] = at
     return -1
 
