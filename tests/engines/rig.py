@@ -8,7 +8,7 @@ import numpy as np
 
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Saved
-from coverstream.engines.grouping import by_graph
+from coverstream.engines.grouping import Groups
 from coverstream.engines.spec import Spec, new_tally
 from coverstream.kernels import summaries
 from coverstream.kernels.answer import solve
@@ -33,7 +33,8 @@ def seeds(count):
 def rows(events):
     """Rows of edges from `(u, v, delta)`."""
     packed = Events.of(("g", str(u), str(v), delta, 0.0) for u, v, delta in events)
-    return next((edges for _, _, edges, _ in by_graph(packed, np.zeros(len(packed), np.int64))), no_edges())
+    groups = Groups(packed, np.zeros(len(packed), np.int64))
+    return groups.edges(0) if groups.names else no_edges()
 
 
 def inserts(edges):

@@ -4,7 +4,7 @@ import numpy as np
 
 from coverstream.engines import small
 from coverstream.engines.catalog import new_engine
-from coverstream.engines.grouping import by_graph
+from coverstream.engines.grouping import Groups
 from coverstream.engines.spec import Spec, new_tally
 from coverstream.kernels import summaries
 from coverstream.model.events import Events
@@ -15,16 +15,19 @@ SPEC = Spec(3, engine="exact")
 IDS = ["0", "1", "7", "a", "same-start-1", "same-start-2", "other-1-same-end", "other-2-same-end"]
 
 
-def rows(events):
-    packed = Events.of(("g", u, v, delta, 0) for u, v, delta in events)
-    ((_, _, edges, net),) = by_graph(packed, np.zeros(len(events), np.int64))
-    return edges, net
+def grouped(events):
+    return Groups(Events.of(("g", u, v, delta, 0) for u, v, delta in events), np.zeros(len(events), np.int64))
+
+
+def updated(graph, events, limit, tally):
+    (after,) = small.updated([graph], grouped(events), limit, tally)
+    return after
 
 
 def test_bytes_hold_what_a_table_would_through_repeats_deletes_strays_and_longer_ids():
     for seed in seeds(40):
         rng, tally, truth = random.Random(seed), new_tally(), Multigraph()
-        updater, graph, engine = small.Updater(100, tally), small.EMPTY, new_engine(SPEC, new_tally())
+        graph, engine = small.EMPTY, new_engine(SPEC, new_tally())
         for step in range(12):
             ids = IDS[: rng.randint(2, 2 + step)]
             events = [(*rng.choices(ids, k=2), rng.choice([1, -1])) for _ in range(rng.randint(1, 12))]
@@ -32,11 +35,12 @@ def test_bytes_hold_what_a_table_would_through_repeats_deletes_strays_and_longer
                 truth.apply(*event)
             one_by_one = graph
             for event in events:
-                one_by_one = small.Updater(100, new_tally()).updated(one_by_one, rows([event])[0])
-            graph = updater.updated(graph, rows(events)[0])
+                one_by_one = updated(one_by_one, [event], 100, new_tally())
+            graph = updated(graph, events, 100, tally)
             assert graph == one_by_one
-            engine.update(*rows(events))
+            engine.update(grouped(events).edges(0), grouped(events).net(0))
             summary = small.summary(graph, SPEC)
+            assert list(small.summaries_of([graph, small.EMPTY, graph], SPEC))[::2] == [summary, summary]
             assert_right(result_of([summary], SPEC), truth, SPEC.k)
             assert summaries.total([summary])[:3] == (engine.events, truth.total, truth.strays)
             assert new_engine(SPEC, new_tally()).restore(small.as_engine(graph)).save() == engine.save()
@@ -46,9 +50,8 @@ def test_bytes_hold_what_a_table_would_through_repeats_deletes_strays_and_longer
 def test_events_that_might_not_fit_are_turned_down_with_nothing_counted():
     tally = new_tally()
     star = [("hub", str(leaf), 1) for leaf in range(4)]
-    updater = small.Updater(5, tally)
-    graph = updater.updated(small.EMPTY, rows(star)[0])
-    assert updater.updated(graph, rows([("x", "y", -1), ("x", "z", 1)])[0]) is None
-    assert small.Updater(1000, tally).updated(graph, rows([("x" * 256, "y", -1)] * 70)[0]) is None
+    graph = updated(small.EMPTY, star, 5, tally)
+    assert updated(graph, [("x", "y", -1), ("x", "z", 1)], 5, tally) == b""
+    assert updated(graph, [("x" * 256, "y", -1)] * 70, 1000, tally) == b""
     assert not tally.any()
-    assert updater.updated(graph, rows([("x", "z", 1)])[0])
+    assert updated(graph, [("x", "z", 1)], 5, tally)

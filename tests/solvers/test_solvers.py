@@ -13,6 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from coverstream.solvers import search
 from coverstream.solvers.cover import minimum as cover
+from coverstream.solvers.cover import transversal
 from coverstream.solvers.cover.minimum import minimum_cover
 from coverstream.solvers.fvs.minimum import minimum_fvs
 from coverstream.solvers.search import Budget
@@ -54,6 +55,37 @@ def check(solver, n, edges, optimum, rng):
     for limit in optimum - 1, rng.randint(-1, optimum - 1) if optimum else -1:
         assert limit < solve(solver, n, edges, limit)[1] <= optimum
     assert solve(solver, n, edges, rng.randint(0, n), Countdown(rng.randint(0, 30)), hint)[1] <= optimum
+
+
+def test_a_tight_partition_into_cliques_gets_its_transversal():
+    """A planted 3-SAT formula, as a graph: an edge for each variable, and a triangle for each clause."""
+    rng, variables, clauses = random.Random(1), 150, 630
+    pairs = [(2 * x, 2 * x + 1) for x in range(variables)]
+    for first in range(2 * variables, 2 * variables + 3 * clauses, 3):
+        while not any(signs := [rng.randrange(2) for _ in range(3)]):
+            pass
+        pairs += itertools.combinations(range(first, first + 3), 2)
+        pairs += [(first + i, 2 * x + signs[i]) for i, x in enumerate(rng.sample(range(variables), 3))]
+    n, optimum = 2 * variables + 3 * clauses, variables + 2 * clauses
+    assert solve(minimum_cover, n, as_edges(pairs), n, Countdown(200)) == (optimum, optimum)
+
+
+def test_every_state_of_the_search_for_a_transversal_is_a_cover():
+    improved = 0
+    for seed in range(100):
+        rng, budget = random.Random(seed), Budget(math.inf)
+        n = rng.randint(2, 60)
+        edges = random_graph(rng, n, rng.uniform(1, 12))
+        flags, size = np.ones(n, np.int64), n
+        walk = transversal.prepare(
+            edges, cover._Component(np.arange(n), edges, flags, 0)._cliques(budget), budget
+        )
+        for work in (0, 1000, 20_000):
+            size = transversal.improve(walk, flags, size, work)
+            assert size == flags.sum()
+            assert is_cover(edges.tolist(), set(flags.nonzero()[0].tolist()))
+        improved += size < n
+    assert improved > 80
 
 
 def integer_program(solver, n, edges):

@@ -14,10 +14,18 @@ _NOUNS = {"cover": "cover", "fvs": "feedback vertex set", "matching": "maximal m
 
 
 def print_result(result: Result, as_json: bool) -> None:
-    line = result.to_json().decode() if as_json else describe(result)
-    if as_json and not (line.isascii() and line.isprintable()):
-        line = json.dumps(json.loads(line), separators=(",", ":"))
-    print_text(line)
+    print_results([result], as_json)
+
+
+def print_results(results: Sequence[Result], as_json: bool) -> None:
+    print_text("\n".join(map(_ascii_json if as_json else describe, results)))
+
+
+def _ascii_json(result: Result) -> str:
+    line = result.to_json().decode()
+    return (
+        line if line.isascii() and line.isprintable() else json.dumps(json.loads(line), separators=(",", ":"))
+    )
 
 
 def print_text(text: str) -> None:

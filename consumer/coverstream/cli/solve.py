@@ -2,21 +2,25 @@
 
 import argparse
 import dataclasses
+import functools
+import gc
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from msgspec.structs import replace
 
-from coverstream.cli.printing import print_result
+from coverstream.cli.printing import print_results
 from coverstream.cli.reading import read_events
 from coverstream.config.settings import Settings
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted, new_tally
 from coverstream.errors import InputError, LimitError
+from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer
-from coverstream.kernels.summaries import Counters
+from coverstream.kernels.pane_tree import PaneTree, Part
+from coverstream.kernels.summaries import FEWEST_IN_A_BATCH, Counters
 from coverstream.library.question import Question, Solution
 from coverstream.model.events import DEFAULT_GRAPH, Events
 from coverstream.model.windows import Panes, milliseconds
@@ -27,6 +31,9 @@ from coverstream.updates.catalog import new_live
 _SEED = 0x2545F4914F6CDD1D  # Any fixed number does: the same file then gives the same output.
 _MANY_STRAYS = 3
 _GRAPHS_PER_CHECK = 4096
+_AT_ONCE = 512  # Graphs that are solved and printed together.
+_MANY_PANES = 32
+_YOUNG_OBJECTS = 50_000  # Else the collector scans all graphs again and again as they are made.
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +43,10 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
     if args.every == "hop" and settings.window is None:
         raise InputError("--every hop needs a WINDOW")
     memory.set_limit(settings.max_memory)
-    graphs = _Graphs(settings)
-    for result in _results(graphs, read_events(args, settings.mapping), args.every):
-        print_result(result, args.json)
+    gc.set_threshold(_YOUNG_OBJECTS)
+    graphs = _Graphs(settings, is_sliding=args.every is not None)
+    for results in _results(graphs, read_events(args, settings.mapping), args.every):
+        print_results(results, args.json)
     if graphs.tally[Counted.STRAY_DELETES] >= _MANY_STRAYS:
         log.warning("some deletes were of absent edges; if the source repeats itself, pass --updates set")
     if graphs.late:
@@ -61,12 +69,15 @@ class _Graph:
     known: tuple[Answer, Counters, Ranking | None] | None = None
     """`None` if the graph has changed since it was solved."""
     solution: Solution = ()
+    tree: PaneTree | None = None
+    """Only while a window of many panes slides."""
 
 
 class _Graphs:
     """The graphs of a file, as far as it has been read. Only those that changed are solved again."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, is_sliding: bool) -> None:
+        self._is_sliding = is_sliding
         s = self._settings = settings
         self._question = Question.of(
             s.k, s.problem, s.engine, s.max_vertices, _SEED, s.window, s.hop, s.ranking, s.updates
@@ -95,20 +106,27 @@ class _Graphs:
         self.events += len(events)
         self._check_limits()
 
-    def results(self) -> Iterator[Result]:
-        """A result for each graph, in the order of their names."""
+    def results(self) -> Iterator[list[Result]]:
+        """A result for each graph, in the order of their names, some at a time."""
         self._gather()
-        graphs = self._graphs or {DEFAULT_GRAPH.encode(): _Graph()}
-        for number, name in enumerate(sorted(graphs), 1):
-            graph = graphs[name]
-            found, counters, ranking = graph.known = graph.known or self._solve(name, graph)
-            ranking = ranking and replace(ranking, offsets={"0": self.events})
-            graph.solution = graph.solution if found.solution is None else found.solution
-            yield self._question.result(
-                name.decode(), found, counters, ranking, self.events, self.shard.clock
+        graphs, offsets = self._graphs or {DEFAULT_GRAPH.encode(): _Graph()}, {"0": self.events}
+        names, result_of, clock = sorted(graphs), self._question.result, self.shard.clock
+        for first in range(0, len(names), _AT_ONCE):
+            some = {name: graphs[name] for name in names[first : first + _AT_ONCE]}
+            results: list[Result] = []
+            self._settle_together(
+                [graph for graph in some.values() if not graph.known and not self._has_many_panes(graph)]
             )
-            if not number % _GRAPHS_PER_CHECK:
-                memory.check()
+            for name, graph in some.items():
+                if not graph.known and results:  # A search may take a while, so these go out before it.
+                    yield results
+                    results = []
+                found, counters, ranking = graph.known = graph.known or self._solve(name, graph)
+                ranking = ranking and replace(ranking, offsets=offsets)
+                graph.solution = graph.solution if found.solution is None else found.solution
+                results.append(result_of(name.decode(), found, counters, ranking, self.events, clock))
+            yield results
+            memory.check()
 
     def _graph(self, name: bytes) -> _Graph:
         if name not in self._graphs:
@@ -124,20 +142,57 @@ class _Graphs:
                 graph.summaries.pop(pane, None)
                 graph.known = None
         for pane, counts in changed.items():
-            for name in counts:
-                graph = self._graph(name)
+            made = self.shard.summaries(pane, list(counts))
+            for graph in map(self._graph, counts):
                 graph.known = None
                 if self._question.problem != "matching":
-                    graph.summaries[pane] = self.shard.summary(pane, name)
+                    graph.summaries[pane] = next(made)
+                if graph.tree:
+                    graph.tree.note_change(pane)
         self._check_limits()
 
     def _solve(self, name: bytes, graph: _Graph) -> tuple[Answer, Counters, Ranking | None]:
         question, time_limit = self._question, self._settings.time_limit
         if question.problem == "matching" and self._graphs:
             return *question.ask([self.shard.engine(0, name)], time_limit, graph.solution), None
-        found, counters = question.ask_summaries(list(graph.summaries.values()), time_limit, graph.solution)
-        samples = (self.shard.sample(pane, name) for pane in graph.summaries)
+        packed = list(graph.summaries.values())
+        samples: Iterable[bytes] = (self.shard.sample(pane, name) for pane in graph.summaries)
+        if self._has_many_panes(graph) and question.panes and self.shard.clock is not None:
+            pane = functools.partial(self._pane, name)
+            graph.tree = graph.tree or PaneTree(question.k, question.problem == "cover", pane)
+            parts = graph.tree.parts(question.panes.span(self.shard.clock))
+            packed, samples = [part.summary for part in parts], [part.sample for part in parts]
+        found, counters = question.ask_summaries(packed, time_limit, graph.solution)
         return found, counters, question.rank(samples, found, self.events, self.shard.spec.directed)
+
+    def _has_many_panes(self, graph: _Graph) -> bool:
+        return self._is_sliding and len(graph.summaries) > _MANY_PANES
+
+    def _pane(self, name: bytes, pane: int) -> Part | None:
+        summary = self._graphs[name].summaries.get(pane)
+        return (
+            Part(summary, self.shard.sample(pane, name) if self._question.is_ranked else b"")
+            if summary
+            else None
+        )
+
+    def _settle_together(self, graphs: list[_Graph]) -> None:
+        """Give `known` to those that need neither a search nor a sample."""
+        question = self._question
+        if len(graphs) < FEWEST_IN_A_BATCH or question.problem != "cover" or self.shard.spec.directed:
+            return
+        from coverstream.kernels.batch import settle
+
+        packed, previous = (
+            [list(graph.summaries.values()) for graph in graphs],
+            [graph.solution for graph in graphs],
+        )
+        outcomes = settle(packed, previous, question.k, question.ranking, repeatable=True)
+        for graph, own, settled in zip(graphs, packed, outcomes, strict=True):
+            if settled and (settled.coverage or not question.ranking):
+                listed = settled.coverage
+                ranking = Ranking(edges=listed, events=listed, offsets={}) if listed else None
+                graph.known = settled.answer, summaries.total(own), ranking
 
     def _check_limits(self) -> None:
         if max(len(self.shard), len(self._graphs)) > self._settings.max_graphs:
@@ -147,7 +202,7 @@ class _Graphs:
             )
 
 
-def _results(graphs: _Graphs, batches: Iterator[Events], every: int | str | None) -> Iterator[Result]:
+def _results(graphs: _Graphs, batches: Iterator[Events], every: int | str | None) -> Iterator[list[Result]]:
     for events in map(graphs.screen, batches):
         if isinstance(every, int):
             yield from _at_multiples(graphs, events, every)
@@ -160,7 +215,7 @@ def _results(graphs: _Graphs, batches: Iterator[Events], every: int | str | None
         yield from graphs.results()
 
 
-def _at_multiples(graphs: _Graphs, events: Events, every: int) -> Iterator[Result]:
+def _at_multiples(graphs: _Graphs, events: Events, every: int) -> Iterator[list[Result]]:
     start = 0
     for stop in range(every - graphs.events % every, len(events) + 1, every):
         graphs.add(events[start:stop])
@@ -169,7 +224,7 @@ def _at_multiples(graphs: _Graphs, events: Events, every: int) -> Iterator[Resul
     graphs.add(events[start:])
 
 
-def _at_hops(graphs: _Graphs, events: Events, panes: Panes) -> Iterator[Result]:
+def _at_hops(graphs: _Graphs, events: Events, panes: Panes) -> Iterator[list[Result]]:
     """Results for each window that the events move past. Of empty windows in a row, only one is given."""
     real = np.flatnonzero(events.deltas)
     places, firsts = np.unique(

@@ -1,6 +1,6 @@
 """Sorting a batch of events by graph and pane, into the rows that engines take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from coverstream.model.events import Events, padded
 from coverstream.model.ids import to_utf8
 from coverstream.native.arrays import Words
-from coverstream.native.jit import compiled, inlined
+from coverstream.native.jit import compiled, helper, inlined
 from coverstream.sketches.arithmetic import mix, unsigned
 from coverstream.sketches.rows import COUNT, KEY, SWAPPED
 
@@ -41,16 +41,29 @@ def concatenate(batches: Sequence[Events]) -> Events:
     )
 
 
-def by_graph(events: Events, panes: Words) -> Iterator[tuple[int, bytes, Words, int]]:
-    """For each pane and graph: those two, its events in order as rows of edges, and the sum of their counts.
+class Groups:
+    """A batch by pane and graph. Events with a delta of 0 are left out."""
 
-    Each group is only as wide as its own longest id. Events with a delta of 0 are left out.
-    """
-    groups, rows = _group(events.words, events.starts, events.deltas, panes)
-    names = to_utf8(padded(events.words, events.starts, 3 * groups[:, _FIRST]))
-    for name, pane, width, count, net, start in zip(names, *groups.T[_PANE:].tolist(), strict=True):
-        columns = KEY + 2 * width
-        yield pane, name, rows[start : start + count * columns].reshape(count, columns), net
+    def __init__(self, events: Events, panes: Words) -> None:
+        self.table, self.words = _group(events.words, events.starts, events.deltas, panes)
+        self.names = to_utf8(padded(events.words, events.starts, 3 * self.table[:, _FIRST]))
+        self.panes: list[int] = self.table[:, _PANE].tolist()
+        self.sizes: list[int] = self.table[:, _EVENTS].tolist()
+
+    def edges(self, group: int) -> Words:
+        """Its events in order, as rows that are only as wide as its own longest id."""
+        *_, width, count, _, start = self.table[group].tolist()
+        return self.words[start : start + count * (KEY + 2 * width)].reshape(count, KEY + 2 * width)
+
+    def net(self, group: int) -> int:
+        return self.table.item(group, _NET)
+
+
+@helper
+def edges_of(table: Words, words: Words, group: int) -> Words:
+    """`Groups.edges` for compiled code."""
+    start, count, columns = table[group, _START], table[group, _EVENTS], KEY + 2 * table[group, _WIDTH]
+    return words[start : start + count * columns].reshape(count, columns)
 
 
 @inlined

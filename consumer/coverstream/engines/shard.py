@@ -1,7 +1,7 @@
 """All the graphs of one stream of events: one partition of a topic, or one file."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from coverstream.engines import small
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine, Saved
-from coverstream.engines.grouping import by_graph, concatenate
+from coverstream.engines.grouping import Groups, concatenate
 from coverstream.engines.spec import Spec
 from coverstream.kernels import summaries
+from coverstream.kernels.summaries import FEWEST_IN_A_BATCH
 from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.windows import Panes, milliseconds
 from coverstream.native.arrays import Words
@@ -38,7 +39,7 @@ class Shard:
         self._graphs: dict[int, dict[bytes, bytes | Engine]] = defaultdict(dict)
         self._changed: dict[int, dict[bytes, int]] = defaultdict(dict)
         self._expired: list[tuple[int, list[bytes]]] = []
-        self._small = small.Updater(new_engine(spec, tally).limit, tally)
+        self._most_small_edges = new_engine(spec, tally).limit
         self._waiting: list[Events] = []
         self._waiting_events = self._patience = 0
 
@@ -88,31 +89,46 @@ class Shard:
             gone = self.panes.span(self.clock).start - 1
             panes = panes.clip(min=gone)
         # The events that succeeded form groups of their own, which the lowest bit of the key marks.
-        calls, keys = 0, 2 * panes + (events.deltas == SUCCEEDED)
-        for key, name, edges, net in by_graph(events, keys):
-            pane, succeeded = key >> 1, key & 1
-            if pane == gone:  # The graph gets a result all the same, which may be an empty one.
+        groups = Groups(events, 2 * panes + (events.deltas == SUCCEEDED))
+        for group in self._update_small(groups, gone):
+            self._update_engine(groups, group)
+        self._patience = min(_EVENTS_PER_CALL * len(groups.names), _MOST_WAITING)
+
+    def _update_small(self, groups: Groups, gone: int | None) -> list[int]:
+        """Note every change, and apply those that leave a graph small. Returns the other groups."""
+        # Bytes keep neither directions nor a baseline.
+        new, before = b"" if self.spec.directed else small.EMPTY, []
+        for key, name in zip(groups.panes, groups.names, strict=True):
+            graph = b"" if key & 1 or key >> 1 == gone else self._graphs[key >> 1].get(name, new)
+            before.append(graph if isinstance(graph, bytes) and new else b"")
+        after = small.updated(before, groups, self._most_small_edges, self._tally) if any(before) else before
+        left = []
+        for group, (key, name, events, graph) in enumerate(
+            zip(groups.panes, groups.names, groups.sizes, after, strict=True)
+        ):
+            if (pane := key >> 1) == gone:  # The graph gets a result all the same, which may be an empty one.
                 self._expired.append((pane, [name]))
                 continue
-            graphs, changed = self._graphs[pane], self._changed[pane]
-            changed[name] = changed.get(name, 0) + len(edges)
-            graph = graphs.get(name, small.EMPTY)
-            calls += 1
-            if isinstance(graph, bytes):
-                # Bytes keep neither directions nor a baseline.
-                if not (succeeded or self.spec.directed) and (updated := self._small.updated(graph, edges)):
-                    graphs[name] = updated
-                    if self._frees and len(updated) == len(small.EMPTY):
-                        self.free_if_empty(pane, name)
-                    continue
-                graph = graphs[name] = self._load(small.as_engine(graph))
-            if succeeded:
-                graph.update_baseline(edges)
-            else:
-                graph.update(edges, net)
-                if self._frees and not graph.edges:
-                    self.free_if_empty(pane, name)
-        self._patience = min(_EVENTS_PER_CALL * calls, _MOST_WAITING)
+            changed = self._changed[pane]
+            changed[name] = changed.get(name, 0) + events
+            if not graph:
+                left.append(group)
+                continue
+            self._graphs[pane][name] = graph
+            if len(graph) == len(small.EMPTY) and self._frees:
+                self.free_if_empty(pane, name)
+        return left
+
+    def _update_engine(self, groups: Groups, group: int) -> None:
+        (pane, succeeded), name = divmod(groups.panes[group], 2), groups.names[group]
+        self._graphs[pane].setdefault(name, small.EMPTY)
+        engine = self.engine(pane, name)
+        if succeeded:
+            engine.update_baseline(groups.edges(group))
+        else:
+            engine.update(groups.edges(group), groups.net(group))
+            if self._frees and not engine.edges:
+                self.free_if_empty(pane, name)
 
     def take_changes(self) -> tuple[dict[int, dict[bytes, int]], list[tuple[int, list[bytes]]]]:
         """Since the last call: each changed graph's gain in events, by pane; and the expired panes' graphs.
@@ -190,6 +206,14 @@ class Shard:
             return small.summary(graph, self.spec)
         kernel = graph.kernel()  # This may drop strays, so it comes before the counters.
         return summaries.pack(graph.events, graph.edges, graph.strays, graph.nbytes, kernel)
+
+    def summaries(self, pane: int, names: Sequence[bytes]) -> Iterator[bytes]:
+        """The summary of each. Many small graphs share calls of compiled code."""
+        graphs = list(map(self._graphs[pane].__getitem__, names))
+        smalls = [graph for graph in graphs if isinstance(graph, bytes)]
+        made = small.summaries_of(smalls, self.spec) if len(smalls) >= FEWEST_IN_A_BATCH else None
+        for name, graph in zip(names, graphs, strict=True):
+            yield next(made) if made and isinstance(graph, bytes) else self.summary(pane, name)
 
     def sample(self, pane: int, name: bytes) -> bytes:
         """What `ranking.rank` takes. Ask for the summary before it, since that may drop stray deletes."""

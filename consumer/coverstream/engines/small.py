@@ -5,16 +5,19 @@ its count and its two ends.
 """
 
 import struct
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.engines.engine import Saved
+from coverstream.engines.grouping import Groups, edges_of
 from coverstream.engines.spec import Counted, Spec
 from coverstream.kernels import summaries
-from coverstream.kernels.kernel import Kernel
-from coverstream.native.arrays import Words
-from coverstream.native.jit import compiled, inlined
+from coverstream.kernels.kernel import Kernel, reduce_rows
+from coverstream.native.arrays import Ints, Words
+from coverstream.native.jit import compiled, helper, inlined
 from coverstream.ranking.sample import of_whole_graph
 from coverstream.sketches.arithmetic import add, mix, multiplier, multiply, unsigned
 from coverstream.sketches.matrix import Matrix
@@ -26,26 +29,30 @@ _STRAY_DELETES = int(Counted.STRAY_DELETES)
 
 # Each update copies and indexes the whole graph. At this size, that costs as much as a few dozen events.
 _MOST_WORDS = 4096
+_AT_ONCE = 256  # Graphs in one call of compiled code.
+_SUMMARY_HEADERS = 10  # The words of a summary's counters, and of its kernel's header.
 
 EMPTY = struct.pack("<3q", 0, 0, 1)
 
 
-class Updater:
-    """Updates graphs for as long as they are small, and have at most `limit` edges."""
+def updated(graphs: list[bytes], groups: Groups, limit: int, tally: Words) -> Iterator[bytes]:
+    """Each graph after its group's events. It is `b""`, with nothing counted, if those might not fit.
 
-    def __init__(self, limit: int, tally: Words) -> None:
-        self._limit, self._tally = limit, tally
-        self._buffer = bytearray(8 * _MOST_WORDS)
-        self._words, self._view = np.frombuffer(self._buffer, np.int64), memoryview(self._buffer)
+    A graph fits while it is small, and has at most `limit` edges. `b""` also stands for one to leave out.
+    """
+    for first in range(0, len(graphs), _AT_ONCE):
+        words, ends = _joined(graphs[first : first + _AT_ONCE])
+        table = groups.table[first : first + _AT_ONCE]
+        yield from _cut(*_update_each(words, ends, table, groups.words, limit, tally))
 
-    def updated(self, graph: bytes, edges: Words) -> bytes | None:
-        """The graph after rows of events, or `None`, with nothing counted, if they might not fit."""
-        size = _update(graph, edges, self._limit, self._tally, self._words)
-        return self._view[: 8 * size].tobytes() if size else None
+
+def summaries_of(graphs: list[bytes], spec: Spec) -> Iterator[bytes]:
+    for first in range(0, len(graphs), _AT_ONCE):
+        yield from _cut(*_summarize_each(*_joined(graphs[first : first + _AT_ONCE]), spec.k, spec.cover))
 
 
 def summary(graph: bytes, spec: Spec) -> bytes:
-    (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(graph)
+    (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(_words(graph))
     return summaries.pack(events, total, strays, len(graph), Kernel.of(edges, spec.k, spec.cover))
 
 
@@ -56,14 +63,64 @@ def counts(graph: bytes) -> tuple[int, int]:
 
 
 def sample(graph: bytes) -> bytes:
-    edges, total = _rows(graph)
+    edges, total = _rows(_words(graph))
     return of_whole_graph(_COUNTERS.unpack_from(graph)[0], total, edges)
 
 
 def as_engine(graph: bytes) -> Saved:
     """What an engine that had seen the same events would save."""
-    (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(graph)
+    (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(_words(graph))
     return Saved(events, total, strays, False, [Matrix.of(edges)])
+
+
+def _words(graph: bytes) -> Words:
+    return np.frombuffer(graph, np.int64)
+
+
+def _joined(graphs: list[bytes]) -> tuple[Words, Ints]:
+    """Their words, and where each begins and the last ends."""
+    return _words(b"".join(graphs)), np.cumsum([0, *map(len, graphs)]) >> 3
+
+
+def _cut(words: Words, bounds: Ints) -> list[bytes]:
+    data = words[: bounds[-1]].tobytes()
+    return [data[start:end] for start, end in pairwise((8 * bounds).tolist())]
+
+
+@compiled
+def _update_each(
+    old: Words, bounds: Ints, groups: Words, events: Words, limit: int, tally: Words
+) -> tuple[Words, Ints]:
+    new, new_bounds = np.empty(len(groups) * _MOST_WORDS, np.int64), np.zeros(len(bounds), np.int64)
+    for i in range(len(groups)):
+        graph, at = old[bounds[i] : bounds[i + 1]], new_bounds[i]
+        size = (
+            _update(graph, edges_of(groups, events, i), limit, tally, new[at : at + _MOST_WORDS])
+            if len(graph)
+            else 0
+        )
+        new_bounds[i + 1] = at + size
+    return new, new_bounds
+
+
+@compiled
+def _summarize_each(graphs: Words, bounds: Ints, k: int, cover: bool) -> tuple[Words, Ints]:
+    """What `summary` gives for each. A kernel has no more words than its graph, but for its header."""
+    out, out_bounds = (
+        np.empty(len(graphs) + _SUMMARY_HEADERS * len(bounds), np.int64),
+        np.zeros(len(bounds), np.int64),
+    )
+    for i in range(len(bounds) - 1):
+        graph, at = graphs[bounds[i] : bounds[i + 1]], out_bounds[i]
+        edges, total = _rows(graph)
+        kernel = reduce_rows(edges, len(edges), k, cover, 0)
+        for word in (graph[_EVENTS], total, graph[_STRAYS], 8 * len(graph)):
+            out[at] = word
+            at += 1
+        for j in range(len(kernel)):
+            out[at + j] = kernel[j]
+        out_bounds[i + 1] = at + len(kernel)
+    return out, out_bounds
 
 
 @inlined
@@ -93,14 +150,14 @@ def _place(words: Words, slots: NDArray[np.uint16], end: int, size: int) -> int:
     return end
 
 
-@compiled
-def _update(graph: bytes, edges: Words, limit: int, tally: Words, words: Words) -> int:
+@helper
+def _update(old: Words, edges: Words, limit: int, tally: Words, words: Words) -> int:
     """Write the new graph to `words` and return their number, or 0 if it might not fit.
 
     Each edge, old or new, is first written behind the last one, where `_place` compares it with the others.
     `slots` is a hash table of the places in `words` at which edges start.
     """
-    old, new = np.frombuffer(graph, np.int64), edges.reshape(-1)
+    new = edges.reshape(-1)
     old_width, new_width = old[_WIDTH], (edges.shape[1] - KEY) >> 1
     used, width = (len(old) - _HEADER) // (1 + 2 * old_width), max(old_width, new_width)
     size, most, room = 1 + 2 * width, used + len(edges), 16
@@ -132,9 +189,8 @@ def _update(graph: bytes, edges: Words, limit: int, tally: Words, words: Words) 
 
 
 @compiled
-def _rows(graph: bytes) -> tuple[Words, int]:
+def _rows(words: Words) -> tuple[Words, int]:
     """Rows of edges, and the sum of their counts."""
-    words = np.frombuffer(graph, np.int64)
     size, total = 1 + 2 * words[_WIDTH], 0
     edges = np.zeros(((len(words) - _HEADER) // size, KEY + size - 1), np.int64)
     for i in range(len(edges)):

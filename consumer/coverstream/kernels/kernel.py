@@ -60,13 +60,13 @@ class Kernel:
         """Reduce rows of edges, for Vertex Cover or else for Feedback Vertex Set. Repeats are one edge."""
         kept = min(len(edges), (2 * k + 3) * (k + 2)) if cover else len(edges)
         memory.expect(32 * kept * edges.shape[1])
-        return cls(_reduce(edges, kept, k, cover, int(state)))
+        return cls(reduce_rows(edges, kept, k, cover, int(state)))
 
     @classmethod
     def union(cls, kernels: Iterable[bytes], k: int, cover: bool) -> "Kernel":
         """The kernel of the union of graphs, from the bytes of their kernels."""
         words = np.frombuffer(bytearray().join(kernels), np.int64)
-        edges, state = _expand(words)
+        edges, state = expand(words)
         return cls.of(edges, k, cover, state)
 
     @property
@@ -94,7 +94,7 @@ class Kernel:
 
     def rows(self) -> Words:
         """Rows of edges with the same kernel."""
-        return _expand(self.words)[0]
+        return expand(self.words)[0]
 
 
 def bytes_at(data: bytes, start: int) -> int:
@@ -104,24 +104,40 @@ def bytes_at(data: bytes, start: int) -> int:
 
 
 @inlined
-def _length(words: Words, at: int) -> int:
+def length_at(words: Words, at: int) -> int:
+    """The words of the kernel that begins at `words[at]`."""
     return int(_HEADER + words[at + _VERTICES] * words[at + _WIDTH] + words[at + _EDGES])
 
 
+@helper
+def parts_of(words: Words) -> tuple[bool, Words, int, Words]:
+    """`Kernel.unpack` for compiled code, after whether the state is `EXACT`."""
+    end = _HEADER + words[_VERTICES] * words[_WIDTH]
+    pairs = np.empty((words[_EDGES], 2), np.int64)
+    for i in range(len(pairs)):
+        pairs[i, 0], pairs[i, 1] = words[end + i] >> 32, words[end + i] & 0xFFFFFFFF
+    return (
+        not words[_STATE],
+        words[_HEADER:end].reshape(words[_VERTICES], words[_WIDTH]),
+        words[_FORCED],
+        pairs,
+    )
+
+
 @compiled
-def _expand(words: Words) -> tuple[Words, int]:
+def expand(words: Words) -> tuple[Words, int]:
     """The rows and the highest state of kernels that lie back to back."""
     at, state, width, total = 0, 0, 1, 0
     while at < len(words):
         state, width = max(state, words[at + _STATE]), max(width, words[at + _WIDTH])
         total += words[at + _FORCED] + words[at + _EDGES]
-        at += _length(words, at)
+        at += length_at(words, at)
     edges = np.zeros((total, KEY + 2 * width), np.int64)
     row = 0
     for witnesses in (True, False):  # A witness goes in front, where the greedy matching finds it whole.
         at = 0
         while at < len(words):
-            own, forced, end = words[at + _WIDTH], words[at + _FORCED], at + _length(words, at)
+            own, forced, end = words[at + _WIDTH], words[at + _FORCED], at + length_at(words, at)
             if (words[at + _STATE] == _DISJOINT) == witnesses:
                 for i in range(forced + words[at + _EDGES]):
                     pair = i << 32 | i if i < forced else words[end - words[at + _EDGES] + i - forced]
@@ -263,7 +279,7 @@ def _most_edges(budget: int, cover: bool, ids: Words) -> int:
 
 
 @compiled
-def _reduce(edges: Words, most_kept: int, k: int, cover: bool, state: int) -> Words:
+def reduce_rows(edges: Words, most_kept: int, k: int, cover: bool, state: int) -> Words:
     present = 0
     for i in range(len(edges)):
         present += edges[i, COUNT] > 0

@@ -4,14 +4,20 @@ In the kernels topic an *attachment* may follow the kernel. `service/state/attac
 """
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from coverstream.kernels.kernel import Kernel, bytes_at
+from coverstream.kernels.kernel import Kernel, State, bytes_at
+
+FEWEST_IN_A_BATCH = 32
+"""Fewer graphs are taken one by one, so that a small job need not load the code for batches."""
 
 _COUNTERS = struct.Struct("<4q")
+# Reading these in place is far quicker than making a `Kernel`.
+_EDGE_COUNTS = struct.Struct("<8xq16xq24xq")  # The counters' edges, and the kernel's state and edges.
+_MATCHING = struct.Struct("<72xq")
 
 
 class Counters(NamedTuple):
@@ -40,16 +46,27 @@ def attachment_of(summary: bytes) -> bytes:
 
 def lists_every_edge(summary: bytes) -> bool:
     """Whether the kernel has all the edges that the counters speak of, which then have a count of 1 each."""
-    kernel = kernel_of(summary)
-    return bool(kernel.edge_count == _COUNTERS.unpack_from(summary)[1]) and not kernel.is_no
+    edges, state, kernel_edges = _EDGE_COUNTS.unpack_from(summary)
+    return bool(kernel_edges == edges and state < State.EDGE_BOUND)
 
 
-def total(summaries: Iterable[bytes]) -> Counters:
+def matching_size(summary: bytes) -> int:
+    size: int = _MATCHING.unpack_from(summary)[0]
+    return size
+
+
+def total(summaries: Sequence[bytes]) -> Counters:
+    if len(summaries) == 1:
+        return Counters._make(_COUNTERS.unpack_from(summaries[0]))
     return Counters(*map(sum, zip((0, 0, 0, 0), *map(_COUNTERS.unpack_from, summaries), strict=True)))
 
 
+def kernel_bytes(summary: bytes) -> bytes:
+    return summary[_COUNTERS.size : _kernel_end(summary)]
+
+
 def union(summaries: Iterable[bytes], k: int, cover: bool) -> Kernel:
-    return Kernel.union([summary[_COUNTERS.size : _kernel_end(summary)] for summary in summaries], k, cover)
+    return Kernel.union(map(kernel_bytes, summaries), k, cover)
 
 
 def _kernel_end(summary: bytes) -> int:

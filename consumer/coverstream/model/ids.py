@@ -96,7 +96,7 @@ def pack_inlined(data: Bytes, start: int, end: int, out: Words, at: int) -> int:
 
 
 @compiled
-def _unpack(ids: Words) -> Bytes:
+def unpack(ids: Words) -> Bytes:
     out = np.empty(ids.shape[0] * (8 * ids.shape[1] + 13), np.uint8)
     at = 0
     for i in range(ids.shape[0]):
@@ -122,7 +122,7 @@ def _unpack(ids: Words) -> Bytes:
 
 def to_utf8(ids: Words) -> list[bytes]:
     """The UTF-8 of each row of a matrix of padded ids."""
-    return _unpack(np.array(ids, order="C")).tobytes().split(b"\xff")[:-1]
+    return unpack(np.array(ids, order="C")).tobytes().split(b"\xff")[:-1]
 
 
 def to_text(ids: Words) -> list[str]:

@@ -18,6 +18,8 @@ from coverstream.native.jit import inlined
 
 # Below about a millisecond of work, winning the GIL back can cost more than the work.
 _LONG_WORK = 1_000_000
+WORK_OF_AN_EVENT = 80
+"""In a sketch. A poll of single events stays below `_LONG_WORK`, and a block of a file does not."""
 # With bounds checks on, any index may raise. That would skip `relock`, and Python would crash where it should
 # report an IndexError. So checked code keeps the GIL.
 _MAY_UNLOCK = not config.BOUNDSCHECK

@@ -16,7 +16,7 @@ SAMPLED_DIGITS = 6
 
 def exact(graph: Numbered, weights: Ints, total: int, most: int) -> Coverage:
     """The list for rows that are the whole graph, and whose weights add up to `total`."""
-    chosen, gains = _greedy(*graph, weights, _ANY_VERTEX, most)
+    chosen, gains = greedy(*graph, weights, _ANY_VERTEX, most)
     names = to_text(graph.ids[chosen])
     return Coverage(
         total, 0, [Share(name, gain / total) for name, gain in zip(names, gains.tolist(), strict=True)]
@@ -33,15 +33,15 @@ def sampled(graph: Numbered, total: int, most: int, *, independent: bool) -> Cov
     choosing = len(graph.ends) - MEASURING
     weights = np.zeros(len(graph.ends), np.int64)
     weights[MEASURING:] = 1
-    candidates, _ = _greedy(*graph, weights, _ANY_VERTEX, max(most, REORDERED))
+    candidates, _ = greedy(*graph, weights, _ANY_VERTEX, max(most, REORDERED))
     weights[:MEASURING], weights[MEASURING:] = (1, 0) if independent else (total - choosing, MEASURING)
-    chosen, gains = _greedy(*graph, weights, candidates, most)
+    chosen, gains = greedy(*graph, weights, candidates, most)
     shares = (gains / weights.sum()).round(SAMPLED_DIGITS).tolist()
     return Coverage(total, MARGIN, list(map(Share, to_text(graph.ids[chosen]), shares)))
 
 
 @compiled
-def _greedy(
+def greedy(
     ends: Ints, ids: Words, in_solution: Bytes, weights: Ints, candidates: Ints, most: int
 ) -> tuple[Ints, Ints]:
     """At most `most` vertices, and the weight of the rows that each touches and no earlier one does.

@@ -18,6 +18,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, inlined
+from coverstream.native.machine import WORK_OF_AN_EVENT, relock, unlock
 from coverstream.ranking.sample import EVERY_EDGE, SIZE
 from coverstream.sketches import recovery
 from coverstream.sketches.arithmetic import shift_right
@@ -172,6 +173,7 @@ def _sift(levels: Words, steps: int, edges: Words) -> Words:
 @inlined
 def _sift_rows(levels: Words, steps: int, edges: Words, hashes: Words, low: Words) -> int:
     """Hashing has a loop of its own, so that no cell has to wait for its long chain of multiplications."""
+    thread = unlock(WORK_OF_AN_EVENT * len(edges))
     for i in range(len(edges)):
         hashes[i] = hash_key(_SEED, edges, i, 2)
     kept = 0
@@ -187,6 +189,7 @@ def _sift_rows(levels: Words, steps: int, edges: Words, hashes: Words, low: Word
             recovery.update(
                 levels, level * _LEVEL_CELLS, _BAND_CELLS, edges[i, COUNT], hashes[i], edges, i, KEY
             )
+    relock(thread)
     return kept
 
 

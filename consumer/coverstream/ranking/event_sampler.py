@@ -38,7 +38,7 @@ class EventSampler:
     def of_counts(cls, edges: Words) -> "EventSampler":
         """The sampler of events that are known only by their number at each edge."""
         sampler = cls()
-        sampler._take(EventSample(int(edges[:, COUNT].sum()), False, Matrix.of(edges)))
+        sampler.take(EventSample(int(edges[:, COUNT].sum()), False, Matrix.of(edges)))
         return sampler
 
     @property
@@ -60,7 +60,7 @@ class EventSampler:
         self.total += len(events)
 
     def merge(self, other: "EventSampler") -> None:
-        self._take(other.read())
+        self.take(other.read())
 
     def read(self) -> EventSample:
         if isinstance(self._form, Table):
@@ -83,10 +83,10 @@ class EventSampler:
         if saved.drawn:
             sampler._form, sampler.total = saved.rows.load(), saved.total
         else:
-            sampler._take(saved)
+            sampler.take(saved)
         return sampler
 
-    def _take(self, other: EventSample) -> None:
+    def take(self, other: EventSample) -> None:
         """Add the events that another sample stands for."""
         if isinstance(self._form, Table) and not other.drawn:
             self._form.update(other.rows.load(), 0, False, sys.maxsize)

@@ -8,7 +8,16 @@ import numpy as np
 from coverstream.native.arrays import Words
 from coverstream.ranking import coverage, edge_sampler, event_sampler
 from coverstream.ranking.contrast import contrast
-from coverstream.ranking.sample import EVERY_EDGE, FEWEST, EventSample, Sample, decode
+from coverstream.ranking.sample import (
+    EVERY_EDGE,
+    FEWEST,
+    SIZE,
+    EventSample,
+    Sample,
+    decode,
+    encode,
+    of_unknown_graph,
+)
 from coverstream.ranking.vertices import Numbered, first_rows
 from coverstream.result import Contrast, Coverage, Ranking
 from coverstream.sketches.matrix import Matrix
@@ -54,6 +63,43 @@ def rank(
     )
 
 
+def combined(encoded: Sequence[bytes]) -> bytes:
+    """One sample, no larger than any engine's, that stands for all of these in a later `rank`."""
+    samples = list(map(decode, encoded))
+    seen, weight = sum(sample.seen for sample in samples), sum(sample.weight for sample in samples)
+    matrices = [sample.edges for sample in samples if sample.edges is not None]
+    if len(matrices) < len(samples):
+        return of_unknown_graph(seen, weight)
+    threshold = min(sample.threshold for sample in samples)
+    rows = _joined(matrices)
+    if len(rows) > SIZE or threshold != EVERY_EDGE:
+        rows, threshold = edge_sampler.lowest(edge_sampler.distinct(rows, threshold), threshold)
+    baseline = _united([sample.baseline for sample in samples])
+    # The contrast needs the events' directions, which only their own sample has.
+    events = [sample.events if baseline else _event_sample(sample) for sample in samples]
+    counts_suffice = threshold == EVERY_EDGE and not baseline
+    return encode(
+        Sample(
+            seen, weight, Matrix.of(rows), threshold, None if counts_suffice else _united(events), baseline
+        )
+    )
+
+
+def _united(samples: list[EventSample | None]) -> EventSample | None:
+    sampler = event_sampler.EventSampler()
+    for sample in samples:
+        if sample is None:
+            return None
+        sampler.take(sample)
+    return sampler.read()
+
+
+def _event_sample(sample: Sample) -> EventSample | None:
+    if sample.threshold == EVERY_EDGE and sample.edges is not None:  # Its counts are exact, deletes or not.
+        return EventSample(int(sample.edges.view()[:, COUNT].sum()), False, sample.edges)
+    return sample.events
+
+
 def _joined(matrices: list[Matrix]) -> Words:
     columns = {matrix.columns for matrix in matrices}
     if len(columns) != 1:
@@ -73,16 +119,9 @@ def _of_whole_graph(rows: Words, members: list[str], most: int) -> tuple[Coverag
 
 
 def _of_events(samples: list[Sample], members: list[str], most: int) -> Coverage | None:
-    known = []
-    for sample in samples:
-        if (
-            sample.threshold == EVERY_EDGE and sample.edges is not None
-        ):  # Its counts are exact, deletes or not.
-            known.append(EventSample(int(sample.edges.view()[:, COUNT].sum()), False, sample.edges))
-        elif sample.events:
-            known.append(sample.events)
-        else:
-            return None
+    known = [events for events in map(_event_sample, samples) if events]
+    if len(known) < len(samples):
+        return None
     rows, drawn = event_sampler.unite(known)
     graph, total = Numbered.of(rows, members), sum(events.total for events in known)
     if drawn:

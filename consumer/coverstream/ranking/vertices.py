@@ -23,7 +23,7 @@ class Numbered(NamedTuple):
 
     @classmethod
     def of(cls, rows: Words, solution: list[str]) -> "Numbered":
-        ends, ids = _number(rows)
+        ends, ids = number_vertices(rows)
         in_solution = np.zeros(len(ids), np.uint8)
         if solution:
             in_solution[rows_named(ids, solution)] = 1
@@ -31,7 +31,7 @@ class Numbered(NamedTuple):
 
 
 @compiled
-def _number(rows: Words) -> tuple[Ints, Words]:
+def number_vertices(rows: Words) -> tuple[Ints, Words]:
     width = (rows.shape[1] - KEY) >> 1
     numbers = new_table(3 * len(rows) // 2 + 1, width)  # A row's count is the vertex's number plus one.
     ends, ids = np.empty((len(rows), 2), np.int64), np.empty((2 * len(rows), width), np.int64)

@@ -12,7 +12,6 @@ from coverstream.config.settings import Settings
 from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted
-from coverstream.kernels.kernel import Kernel
 from coverstream.native.arrays import Words
 from coverstream.result import Result, Share, Status, Suspect
 from coverstream.service.troubles import KINDS
@@ -136,7 +135,7 @@ class Metrics:
         self._overflow_bytes = gauge("overflow_bytes", "Bytes in those overflows.")
         self._overflow_edges = gauge("overflow_edges", "Inserts minus deletes in those overflows.")
 
-        self._kernel_edges = histogram("kernel_edges", "Edges in a kernel that was solved.", _SIZES)
+        self.kernel_edges = histogram("kernel_edges", "Edges in a kernel that was solved.", _SIZES)
         self.solve_seconds = histogram("solve_seconds", "The time of one solve.", _SECONDS)
         self.latency = histogram(
             "result_latency_seconds", "From the oldest new event's timestamp to committed results.", _SECONDS
@@ -165,9 +164,6 @@ class Metrics:
             self._broken.inc(tally.item(Counted.BROKEN_PROMISES))
             for outcome in _REMATCHES:
                 self._rematches.labels(outcome.name.lower()).inc(tally.item(outcome))
-
-    def observe_kernel(self, kernel: Kernel) -> None:
-        self._kernel_edges.observe(kernel.edge_count)
 
     def measure_engines(self, shards: Iterable[Shard], matching: int) -> None:
         engines = size = sampled = 0

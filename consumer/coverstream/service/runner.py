@@ -117,6 +117,7 @@ class Service:
             warmup.prepare(*{settings.updates} - {"count"}, *["binary"] * settings.has_schemas)
         if solve:
             warmup.solver(settings.problem)
+        warmup.prepare("batches")
         if settings.is_ranked:
             warmup.prepare("ranking")
         gc.freeze()

@@ -1,5 +1,7 @@
 """Finding ids by their text, without turning them all into text."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from coverstream.model.ids import MAX_ID_WORDS, pack
@@ -12,12 +14,17 @@ from coverstream.sketches.table import fill, find, new_table
 
 def rows_named(ids: Words, names: list[str]) -> Words:
     """The rows of a matrix of padded ids that hold one of these names, in order."""
-    data = b"\xff".join([*map(str.encode, names), b""])  # UTF-8 never uses that byte.
-    return _rows_named(ids, np.frombuffer(data, np.uint8), len(names))
+    return rows_among(ids, np.frombuffer(bytearray(joined(names)), np.uint8), len(names))
+
+
+def joined(names: Iterable[str]) -> bytes:
+    """Each is followed by a byte that UTF-8 never uses."""
+    return b"\xff".join([*map(str.encode, names), b""])
 
 
 @compiled
-def _rows_named(ids: Words, data: Bytes, count: int) -> Words:
+def rows_among(ids: Words, data: Bytes, count: int) -> Words:
+    """The same for `count` names that are `joined`."""
     width, start = ids.shape[1], 0
     wanted = new_table(count, width)
     name = np.empty((1, max(width, MAX_ID_WORDS)), np.int64)

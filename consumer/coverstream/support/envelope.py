@@ -17,8 +17,13 @@ _PLAIN, _ZSTANDARD = b"\0", b"\1"
 _SMALL = 32 << 10  # Many small values compress better and sooner together, as a Kafka batch.
 
 
-def seal(payload: bytes) -> bytes:
-    body = _PLAIN + payload if len(payload) <= _SMALL else _ZSTANDARD + zstandard.compress(payload, 1)
+def seal(payload: bytes, *, quickly: bool = False) -> bytes:
+    """`quickly` leaves out the entropy coding, which a Kafka producer does anyway, on a thread of its own."""
+    body = (
+        _PLAIN + payload
+        if len(payload) <= _SMALL
+        else _ZSTANDARD + zstandard.compress(payload, -1 if quickly else 1)
+    )
     return (VERSION | zlib.crc32(body) << 8).to_bytes(5, "little") + body
 
 

@@ -24,6 +24,7 @@ from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
 from coverstream.formats.times.reading import parse_time
 from coverstream.kernels import answer, summaries
+from coverstream.kernels.batch import settle
 from coverstream.kernels.kernel import Kernel
 from coverstream.model.events import SUCCEEDED, Events
 from coverstream.model.options import EngineName
@@ -117,7 +118,15 @@ def _solve(problem: Problem, ends: Words) -> None:
     us, vs = ends.reshape(2, -1, 1)
     kernel = Kernel.of(from_ends(us, vs, np.ones(len(us), np.int64)), k, cover)
     united = summaries.union([summaries.pack(0, 0, 0, 0, kernel)], k, cover)
-    answer.solve(united, k, cover, _Steps(40), ["0"])
+    answer.solve(united, k, cover, _Steps(60), ["0"])
+
+
+def _batches() -> None:
+    shard, names = Shard(Spec(1), None, new_tally()), list(map(str, range(summaries.FEWEST_IN_A_BATCH)))
+    shard.add(Events.of((name, "a", "b", 1, 0) for name in names))
+    shard.flush()
+    graphs = [[summary] for summary in shard.summaries(0, list(map(str.encode, names)))]
+    list(settle(graphs, [None] * len(graphs), 1, 1, repeatable=True))
 
 
 def _conditions() -> None:
@@ -197,6 +206,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "long fvs": partial(_long_search, "fvs"),
     "long cover": partial(_long_search, "cover"),
     "cover rules": partial(_rules, "cover"),
+    "batches": _batches,
     "dpsa": partial(_sketch, "dpsa"),
     "library": _library,
     "tables": _tables,

@@ -31,10 +31,7 @@ def test_graphs_that_keep_running_out_of_time_do_not_queue_in_front_of_others(mo
     def ask(name, ends, last):
         rows = from_ends(*ends.reshape(2, -1, 1), np.ones(ends.shape[1], np.int64))
         summary = summaries.pack(0, 0, 0, 0, Kernel.of(rows, 600, True))
-        assert (
-            queue.answer(searches.Task(0, name, summaries.total([summary]), {}, None, last), [summary])
-            is None
-        )
+        assert queue.answer(searches.Task(0, name, [summary], {}, None, last)) is None
 
     try:
         for name in (b"a", b"b", b"c"):

@@ -34,6 +34,7 @@ from coverstream.engines.pdpsa.rematch import rematch
 from coverstream.engines.spec import Counted
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, helper, hot, inlined
+from coverstream.native.machine import WORK_OF_AN_EVENT, relock, unlock
 from coverstream.sketches import sampler
 from coverstream.sketches.arithmetic import hash_id, unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words
@@ -58,7 +59,9 @@ def update(
     queue = sampler.new_queue()
     i = overflowed = 0
     while True:
+        thread = unlock(0 if i else WORK_OF_AN_EVENT * len(edges))  # Once: later turns may be very short.
         i, owner, overflowed = _store_by_width(owners, arena, edges, i, overflow, overflowed, queue)
+        relock(thread)
         if i == len(edges):
             return arena, overflow[:overflowed]
         if owner != NOBODY:

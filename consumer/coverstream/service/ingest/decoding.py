@@ -2,11 +2,13 @@
 
 import contextlib
 import dataclasses
+import operator
 import time
 from typing import NamedTuple
 
 import numpy as np
 from confluent_kafka import Message
+from numpy.typing import NDArray
 
 from coverstream.config.settings import Settings
 from coverstream.formats import diagnosis
@@ -14,6 +16,7 @@ from coverstream.formats.binary.records import BinaryReader, Rewritten, from_pro
 from coverstream.formats.binary.registry import GRACE, PATIENCE, Registry, RegistryUnavailable, schema_prefix
 from coverstream.formats.binary.transcoder import BAD_AVRO, BAD_PROTOBUF, BadRecord, Transcoder
 from coverstream.formats.json.records import Parsed, RecordParser, Refusal
+from coverstream.native.arrays import Ints
 
 FUTURE_TIME, NO_TIME = "future_time", "no_time"
 MORE_REASONS = (FUTURE_TIME, NO_TIME, BAD_AVRO, BAD_PROTOBUF)
@@ -37,6 +40,15 @@ def schemas_of(settings: Settings) -> Registry | Transcoder | None:
     if settings.schema_registry_url:
         config["url"] = settings.schema_registry_url.get_secret_value()
     return Registry(config) if config else None
+
+
+def _timestamps(messages: list[Message], indexes: Ints) -> NDArray[np.float64]:
+    """The Unix seconds of these records, or NaN. Each costs a call, so no others are asked."""
+    is_few = len(indexes) < len(messages)
+    asked = [messages[i] for i in indexes.tolist()] if is_few else messages
+    stamps = np.fromiter(map(operator.itemgetter(1), map(Message.timestamp, asked)), np.int64, len(asked))
+    seconds = np.where(stamps < 0, np.nan, stamps / 1000)
+    return seconds if is_few else seconds[indexes]
 
 
 class Decoder:
@@ -128,8 +140,7 @@ class Decoder:
         times = parsed.events.times
         record = np.repeat(np.arange(len(parsed.counts)), parsed.counts)
         if (missing := np.isnan(times)).any():
-            stamps = np.array([stamp for _, stamp in map(Message.timestamp, messages)], np.float64)
-            times[missing] = np.where(stamps < 0, np.nan, stamps / 1000)[record[missing]]
+            times[missing] = _timestamps(messages, record[missing])
         bad = np.flatnonzero(~(times <= time.time() + self._skew))
         records, first = np.unique(record[bad], return_index=True)
         refused = [

@@ -84,14 +84,15 @@ class Outbox:
             self.matching = 0
         for pane, graphs in changed.items():
             totals = self.totals.setdefault(pane, [0] * self._topic.partitions)
+            made = shard.summaries(pane, [name for name in graphs if shard.holds(pane, name)])
             for name, events in graphs.items():
                 target = self._target(name)
                 totals[target] += events
                 if not shard.holds(pane, name):
                     yield from self._removal(pane, name)
                     continue
-                summary = shard.summary(pane, name)
-                self.matching = max(self.matching, summaries.kernel_of(summary).matching_size)
+                summary = next(made)
+                self.matching = max(self.matching, summaries.matching_size(summary))
                 if shard.spec.sampled:
                     attachment, sample = self.samples.attach(shard, pane, name, summary, offset, now)
                     summary += attachment

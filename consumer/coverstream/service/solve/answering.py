@@ -14,6 +14,7 @@ from coverstream.service.solve.graph import UNPUBLISHED, Graph, Samples
 from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.policies import RepublishPolicy, has_caught_up
 from coverstream.service.solve.searches import Searches, Task
+from coverstream.service.state.attachments import is_in_kernel
 
 _CATCH_UP_RETRY = 1.0
 
@@ -23,14 +24,44 @@ class Answerer:
         self._settings, self._gauges, self._searches = settings, metrics.graphs, searches
         self._policy = RepublishPolicy(settings.refresh_interval)
 
-    def look_at(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> None:
-        """Settle a graph, with a new result if it needs one, or else defer it or leave it to a search."""
+    def look_at(
+        self, partition: KernelsPartition, names: list[bytes], commit: SolveCommit, deadline: float
+    ) -> None:
+        """Settle each graph, with a new result if it needs one, or else defer it or leave it to a search.
+
+        Those that the deadline leaves are queued again, but at least one is dealt with.
+        """
+        tasks = list(filter(None, (self._task(partition, name, commit) for name in names)))
+        for number, (task, settled) in enumerate(
+            zip(tasks, self._searches.settle_together(tasks), strict=True)
+        ):
+            if number and not settled and time.monotonic() > deadline:
+                partition.backlog.requeue(task.name)
+                continue
+            if (
+                settled
+                and settled.coverage
+                and self._settings.failed is None
+                and all(map(is_in_kernel, task.summaries))
+            ):
+                ranking = Ranking(edges=settled.coverage, events=settled.coverage, offsets=task.offsets)
+            else:
+                ranking, task = (
+                    None,
+                    task._replace(samples=self._samples(partition, partition.graphs[task.name])),
+                )
+            answer = settled.answer if settled else self._searches.answer(task)
+            if answer and self._offer(partition, task, answer, commit, ranking):
+                self._settle(partition, task.name, commit)
+
+    def _task(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> Task | None:
+        """`None` if the graph needs no new result now."""
         graph, offsets, window = partition.graphs[name], partition.input_offsets, partition.window
         last = Result.from_json(graph.last) if graph.last else None
         # After a restore of a compacted topic, the kernels may for a while be older than the last result.
         if last and not has_caught_up(offsets, window, last):
             partition.backlog.defer(name, time.monotonic() + _CATCH_UP_RETRY)
-            return
+            return None
         live, digest = partition.summaries_of(graph), partition.digest_of(graph)
         if last is None:
             up_to_date = not offsets  # No kernel has been accepted, so there is nothing to answer.
@@ -46,20 +77,8 @@ class Answerer:
             up_to_date = digest == graph.digest or (last.solution == [] and last.window is None)
         if up_to_date:
             self._settle(partition, name, commit)
-            return
-        task = Task(
-            partition.number,
-            name,
-            summaries.total(live),
-            offsets,
-            window,
-            last,
-            self._samples(partition, graph),
-            digest,
-        )
-        answer = self._searches.answer(task, live)
-        if answer and self._offer(partition, task, answer, commit):
-            self._settle(partition, name, commit)
+            return None
+        return Task(partition.number, name, live, offsets, window, last, digest)
 
     def collect_searches(self, partitions: Mapping[int, KernelsPartition], commit: SolveCommit) -> None:
         for task, answer in self._searches.finished():
@@ -68,7 +87,14 @@ class Answerer:
             partition.backlog.requeue(task.name)
             self._offer(partition, task, answer, commit)
 
-    def _offer(self, partition: KernelsPartition, task: Task, answer: Answer, commit: SolveCommit) -> bool:
+    def _offer(
+        self,
+        partition: KernelsPartition,
+        task: Task,
+        answer: Answer,
+        commit: SolveCommit,
+        ranking: Ranking | None = None,
+    ) -> bool:
         """Publish an answer if it is news, or if its graph's counters are due. Whether it was published."""
         graph, settings = partition.graphs[task.name], self._settings
         if graph.summaries and not partition.final:  # A graph's very last result is never held back.
@@ -76,12 +102,12 @@ class Answerer:
             if until is not None:
                 partition.backlog.defer(task.name, until)
                 return False
-        ranking = self._rank(task.samples, answer.solution)
+        ranking = ranking or self._rank(task.samples, answer.solution)
         result = answer.result(
             task.name.decode(),
             settings.problem,
             settings.k,
-            task.counters,
+            summaries.total(task.summaries),
             task.offsets,
             task.window,
             ranking,

@@ -44,13 +44,13 @@ class Graph:
 
     def digest_in(self, panes: range | None) -> bytes:
         """It changes whenever a result might. A count of events would not do: freeing a graph lowers that."""
-        digest = hashlib.blake2b(digest_size=DIGEST_BYTES)
-        for key, summary in sorted(self.summaries.items()):
-            if panes is None or key >> _SOURCE_BITS in panes:
-                digest.update(summary)
-                if self.samples:
-                    digest.update(self.samples.get(key, b""))
-        return digest.digest()
+        parts = [
+            part
+            for key, summary in sorted(self.summaries.items())
+            if panes is None or key >> _SOURCE_BITS in panes
+            for part in (summary, self.samples.get(key, b"") if self.samples else b"")
+        ]
+        return hashlib.sha256(b"".join(parts)).digest()[:DIGEST_BYTES]  # Most processors have it built in.
 
     def set_summary(self, pane: int, source: int, summary: bytes | None) -> int:
         """Replace or remove a summary, and return the change in their number."""

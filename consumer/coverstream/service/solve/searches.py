@@ -10,8 +10,9 @@ from typing import NamedTuple
 from coverstream.config.settings import Settings
 from coverstream.kernels import summaries
 from coverstream.kernels.answer import Answer, is_settled, solve
+from coverstream.kernels.batch import Settled, settle
 from coverstream.kernels.kernel import Kernel
-from coverstream.kernels.summaries import Counters
+from coverstream.kernels.summaries import FEWEST_IN_A_BATCH
 from coverstream.result import Result, Window
 from coverstream.service.metrics import Metrics
 from coverstream.service.solve.graph import Samples
@@ -28,12 +29,12 @@ class Task(NamedTuple):
 
     partition: int
     name: bytes
-    counters: Counters
+    summaries: list[bytes]
     offsets: dict[str, int]
     window: Window | None
     last: Result | None
-    samples: Samples | None = None
     digest: bytes = b""
+    samples: Samples | None = None
 
 
 class _Search:
@@ -74,7 +75,7 @@ class Searches:
 
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._k, self._cover, self._limit = settings.k, settings.problem == "cover", settings.time_limit
-        self._metrics = metrics
+        self._metrics, self._ranking = metrics, settings.ranking
         self._numbers = itertools.count()
         usual = _Lane(PriorityQueue(), ThreadPoolExecutor(2, "search"))
         hard = _Lane(PriorityQueue(), ThreadPoolExecutor(1, "search"))
@@ -83,10 +84,26 @@ class Searches:
         self._ended: dict[tuple[int, bytes], tuple[bytes, Answer]] = {}
         self._wasted_until = 0.0
 
-    def answer(self, task: Task, live: list[bytes]) -> Answer | None:
+    def settle_together(self, tasks: list[Task]) -> list[Settled | None]:
+        """The answers that need no search, if there are enough tasks to make a batch."""
+        if len(tasks) < FEWEST_IN_A_BATCH or not self._cover:
+            return [None] * len(tasks)
+        started, previous = time.perf_counter(), [task.last.solution if task.last else None for task in tasks]
+        found = list(
+            settle([task.summaries for task in tasks], previous, self._k, self._ranking, repeatable=False)
+        )
+        seconds = (time.perf_counter() - started) / len(tasks)
+        for task, settled in zip(tasks, found, strict=True):
+            if settled:
+                self.forget(task.partition, task.name)  # A search's answer would be for earlier offsets.
+                self._metrics.kernel_edges.observe(settled.kernel_edges)
+                self._metrics.solve_seconds.observe(seconds)
+        return found
+
+    def answer(self, task: Task) -> Answer | None:
         """The answer, if it can be had at once. Otherwise `finished` will yield one for this graph."""
-        key, kernel = (task.partition, task.name), summaries.union(live, self._k, self._cover)
-        self._metrics.observe_kernel(kernel)
+        key, kernel = (task.partition, task.name), summaries.union(task.summaries, self._k, self._cover)
+        self._metrics.kernel_edges.observe(kernel.edge_count)
         if key in self._ended and self._ended[key][0] == kernel.words.tobytes():
             answer = self._ended[key][1]
         else:

@@ -95,10 +95,8 @@ class Solve(Stage[KernelsPartition]):
         turn = self._turns().solving
         while (partitions := [p for p in partitions if p.is_due]) and time.monotonic() < started + turn:
             for partition in partitions:
-                for name in partition.backlog.take(_GRAPHS_IN_A_ROW):
-                    self._answerer.look_at(partition, name, commit)
-                    if time.monotonic() > started + 2 * turn:  # Each later partition still gets one graph.
-                        break
+                names = list(partition.backlog.take(_GRAPHS_IN_A_ROW))
+                self._answerer.look_at(partition, names, commit, started + 2 * turn)
         commit.end_turn()
 
     def _has_committed(self, end_offsets: dict[int, int]) -> bool:

@@ -29,6 +29,10 @@ def reference(seen: int, trails_at: int | None = None) -> bytes:
     return _APART + _REFERENCE.pack(seen, _UP_TO_DATE if trails_at is None else trails_at)
 
 
+def is_in_kernel(summary: bytes) -> bool:
+    return summaries.attachment_of(summary) == IN_KERNEL
+
+
 def find_sample(summary: bytes, apart: bytes | None) -> Found | None:
     """`apart` is the engine's latest sample record. `None` if the sample is not known."""
     attachment = summaries.attachment_of(summary)

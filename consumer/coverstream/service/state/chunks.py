@@ -45,7 +45,7 @@ class Chunker:
         first = address.key(0)
         before, count = self.counts.pop(first, 1), 0
         if payload is not None:
-            sealed = envelope.seal(payload)
+            sealed = envelope.seal(payload, quickly=True)
             count = -(-len(sealed) // self._chunk_bytes)
             header = _CHUNK_HEADER.pack(count, sealed[_CHECKSUM])
             for i in range(count):

@@ -19,7 +19,7 @@ from coverstream.formats.files.detect import names
 from coverstream.formats.files.detect.columns import Columns, choose_columns
 from coverstream.formats.files.detect.head import SAMPLE_ROWS, Head
 from coverstream.formats.files.detect.header import Header, find_header
-from coverstream.formats.files.json.values import Cursor, Values
+from coverstream.formats.files.json.values import Cursor, Values, has_key_start, key_starts
 from coverstream.formats.files.options import FileOptions
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.report import BY_WHERE, Report
@@ -28,6 +28,7 @@ from coverstream.formats.files.words import DELETE_HINTS, NO_OP, op_words
 from coverstream.formats.json.records import Parsed, RecordParser, Refusal
 from coverstream.formats.mapping import Mapping
 from coverstream.model.events import Events
+from coverstream.native.arrays import Bytes
 
 _ADVICE = {
     "missing_field": "; name the ends with --u and --v",
@@ -40,6 +41,7 @@ class _Alarm(NamedTuple):
     pattern: re.Pattern[bytes]
     keys: list[bytes]
     words: list[bytes]
+    key_starts: Bytes
 
 
 def read_json(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
@@ -242,8 +244,9 @@ class _Reader:
         )
 
     def _check_alarms(self, text: bytes, values: Values, text_of: Callable[[int], bytes]) -> None:
-        lowered = text.lower() if self.alarms else b""
-        for alarm in self.alarms:
+        alarms = [alarm for alarm in self.alarms if has_key_start(text, alarm.key_starts)]
+        lowered = text.lower() if alarms else b""
+        for alarm in alarms:
             # Plain searches are far quicker than the pattern, and mostly spare it.
             may_match = any(key in lowered for key in alarm.keys) and any(
                 word in lowered for word in alarm.words
@@ -291,4 +294,4 @@ def _alarm(paths: Sequence[str], words: Sequence[str]) -> _Alarm:
     pattern = rf'"(?!op")((?i:{fields}))"\s*:\s*(?:\[(?:[^\]]*,)?\s*)?"?((?i:{values}))"?\s*[,}}\]]'
     keys = [f'"{path.rpartition(".")[2]}"'.encode(errors="replace").lower() for path in paths]
     lowered = [word.encode(errors="replace").lower() for word in words]
-    return _Alarm(re.compile(pattern.encode(errors="surrogatepass")), keys, lowered)
+    return _Alarm(re.compile(pattern.encode(errors="surrogatepass")), keys, lowered, key_starts(keys))

@@ -20,6 +20,7 @@ _BATCH_VALUES = 1 << 14
 _QUOTE, _BACKSLASH, _COMMA, _LF, _SPACE = b'"\\,\n '
 _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
 _OUTSIDE, _OPENED, _AFTER_VALUE, _AFTER_COMMA, _CLOSED, _BROKEN = range(6)
+_LOWER_CASE = 0x2020
 _LIST_KEY = re.compile(rb'"((?i:%s))"\s*:\s*\[\s*[\[\]{]' % "|".join(EDGE_LISTS).encode())
 
 
@@ -85,6 +86,22 @@ def _cut(data: Bytes, at: int, state: int, after_list: int, spans: Words) -> tup
             count, at = count + 1, end
             state = _OUTSIDE if state == _OUTSIDE else _AFTER_VALUE
     return count, at, state
+
+
+def key_starts(keys: list[bytes]) -> Bytes:
+    """For `has_key_start`: flags for the two bytes that follow the opening quote of each key."""
+    flags = np.zeros(1 << 16, np.uint8)
+    flags[[int.from_bytes(key[1:3], "little") | _LOWER_CASE for key in keys]] = 1
+    return flags
+
+
+@compiled_nogil
+def has_key_start(text: bytes, flags: Bytes) -> bool:
+    """Whether the text may hold one of those keys, in any letter case. It has no branch to mispredict."""
+    found = 0
+    for i in range(len(text) - 2):
+        found |= flags[text[i + 1] | text[i + 2] << 8 | _LOWER_CASE] & (text[i] == _QUOTE)
+    return found != 0
 
 
 class Values(NamedTuple):

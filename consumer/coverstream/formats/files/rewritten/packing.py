@@ -3,7 +3,7 @@
 import numpy as np
 
 from coverstream.model.events import DEFAULT_GRAPH_WORD
-from coverstream.model.ids import pack
+from coverstream.model.ids import pack_inlined
 from coverstream.native.arrays import Bytes, Ints, Words
 from coverstream.native.jit import compiled_nogil, inlined
 
@@ -25,6 +25,6 @@ def pack_columns(
 @inlined
 def _pack_value(text: Bytes, numbers: Ints, i: int, words: Words, at: int) -> int:
     if len(text) and numbers[i] < numbers[i + 1]:
-        return pack(text, numbers[i], numbers[i + 1], words, at)
+        return pack_inlined(text, numbers[i], numbers[i + 1], words, at)
     words[at] = numbers[i] if len(numbers) and not len(text) else DEFAULT_GRAPH_WORD
     return at + 1

@@ -23,7 +23,7 @@ from coverstream.formats.mapping import Mapping
 from coverstream.model.events import DEFAULT_GRAPH, Events
 from coverstream.model.ids import MAX_ID_BYTES
 
-_BATCH_ROWS = 1 << 16
+_BATCH_ROWS = 1 << 15
 
 
 def read(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
