@@ -139,7 +139,7 @@ class Rig:
         ends = [TopicPartition(self.settings.input_topic, p, -1) for p in range(self.partitions)]
         assert all(future.result().low_watermark > 0 for future in self.admin.delete_records(ends).values())
 
-    def feed(self, count=48, producer=None):
+    def feed(self, count=48, producer=None, bad=(b"{broken",)):
         """Inserts and deletes for every graph, and a bad record for every partition."""
         producer, failures = self.producer if producer is None else producer, []
 
@@ -160,7 +160,7 @@ class Rig:
             event = {"graph": graph, "op": "insert" if delta > 0 else "delete", "u": u, "v": v}
             send(partition, json.dumps(event), self.events, graph, u, v, delta)
         for partition in range(self.partitions):
-            send(partition, b"{broken", self.bad)
+            send(partition, bad[partition % len(bad)], self.bad)
         assert producer.flush(PATIENCE) == 0
         assert not failures
 

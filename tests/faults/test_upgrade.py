@@ -5,6 +5,15 @@ import pytest
 from coverstream.testing.pipeline import Process
 from tests import releases
 from tests.faults.rig import GRAPHS, assert_stops, until
+from tests.topics import read_json
+
+# This code would take each of them, so its replay after the kill has to read as the release did.
+REFUSED_BY_THE_RELEASE = (
+    b'{"graph": "a", "u": 1, "v": 2}\n{"graph": "a", "u": 3, "v": 4}',
+    b'{"graph": "b", "u": 1, "v": 2, "load": NaN}',
+    b'{"schema": {}, "payload": {"graph": "d", "u": 1, "v": 2}}',
+    b'\0\0\0\0\1{"graph": "e", "u": 1, "v": 2}',
+)
 
 
 @pytest.fixture(scope="module")
@@ -23,9 +32,10 @@ def test_a_group_is_upgraded_one_process_at_a_time_and_from_a_kill(rigs, old_cod
     kept = start_old(rig, old_code)
     rig.wait_for_shares(2, 2)
     for _ in range(3):
-        rig.feed()
+        rig.feed(bad=REFUSED_BY_THE_RELEASE)
         assert all(result.ranking is None for result in rig.settle().values())
 
+    until(lambda: len(read_json(rig.servers, rig.settings.dead_letters_topic)) == len(rig.bad))
     killed.popen.kill()
     rig.feed()
     rig.start()

@@ -85,7 +85,8 @@ def test_a_tree_follows_a_window_that_slides_and_panes_that_change(size, with_ba
         assert result.edges == len(truth)
         if newest % 9 == 0:
             assert_right(result, Multigraph((u, v, 1) for u, v in truth), K)
-            assert_ranking(result, Counter(truth))
+            baseline = Counter({("e", "1"): 500 * sum(pane in panes for pane in window)})
+            assert_ranking(result, Counter(truth), baseline if with_baseline else None)
             assert not with_baseline or (
                 ranking.contrast.vertices[0].id,
                 ranking.contrast.vertices[0].end,

@@ -44,6 +44,23 @@ def with_outcomes():
     return sketch
 
 
+def with_large_k():
+    """From k = 129 on, a sampler's bands are narrower than in format 1."""
+    sketch = Sketch(130, seed=7)
+    sketch.insert(np.zeros(20_000, int), np.arange(1, 20_001))
+    sketch.delete(np.zeros(19_990, int), np.arange(11, 20_001))
+    return sketch
+
+
+def as_set():
+    sketch = Sketch(2, seed=7, updates="set")
+    sketch.insert(["hub"] * 600, [*range(300)] * 2)
+    return sketch
+
+
+OTHERS = {"outcomes": with_outcomes, "large-k": with_large_k, "set": as_set}
+
+
 def fixture(kind, version=VERSION):
     return FIXTURES / f"sketch-v{version}-{kind}.bin"
 
@@ -72,6 +89,21 @@ def test_a_saved_sketch_goes_on_from_where_it_was(kind, version):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_saved_ranking_goes_on_from_where_it_was(kind):
     assert Sketch.load(fixture(kind)).result().ranking == build(kind).result().ranking
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_sampler_keeps_the_width_of_its_bands(version):
+    sketch = Sketch.load(fixture("large-k", version))
+    sketch.delete([0] * 9, range(1, 10))
+    sketch.insert(10, 11)
+    assert (sketch.result().solution, sketch.result().edges) == (["10"], 2)
+
+
+def test_a_saved_set_still_knows_its_edges():
+    sketch = Sketch.load(fixture("set"))
+    sketch.insert(["hub"] * 300, range(300))
+    sketch.delete(["hub"] * 400, range(1, 401))
+    assert (sketch.result().edges, sketch.result().stray_deletes) == (1, 0)
 
 
 def test_saved_outcomes_go_on_from_where_they_were():
@@ -150,5 +182,6 @@ if __name__ == "__main__":
     for kind in KINDS:
         if not fixture(kind).exists():
             build(kind).save(fixture(kind))
-    if not fixture("outcomes").exists():
-        with_outcomes().save(fixture("outcomes"))
+    for kind, make in OTHERS.items():
+        if not fixture(kind).exists():
+            make().save(fixture(kind))

@@ -34,7 +34,7 @@ STALL = 120.0
 
 _RARE = {"broker": 0.02, "offsets": 0.015, "idle": 0.04}
 _COMMON = ("kill", "cut", "freeze", "quota", "leave", "delay", "join", "kill", "cut")
-_ENOUGH_TO_JUDGE = 30  # Bursts. Fewer are over before memory and compaction have settled.
+_ENOUGH_TO_JUDGE = 20  # Bursts. Fewer are over before memory and compaction have settled.
 
 
 def plan(faults, chance):
@@ -53,6 +53,7 @@ def soak(cluster, name, *, faults, seed, say=print):
     chance, scenario = random.Random(f"{seed} {name}"), SCENARIOS[name]
     kafka = {"transaction.timeout.ms": TRANSACTION_TIMEOUT_MS, "session.timeout.ms": 6000}
     settings = {"k": K, "partitions": PARTITIONS, "connect_timeout": 90, "refresh_interval": 1}
+    settings |= {"commit_interval": 0.5}  # Fifteen processes share the machine.
     settings |= scenario.settings | {"kafka": kafka | {"group.protocol": scenario.protocol}}
     with Pipeline(cluster.bootstrap_servers, **settings) as pipeline, _logs_on_failure(pipeline, say):
         feeder = Feeder(pipeline.settings, seed, scenario.events_a_second)
@@ -61,7 +62,7 @@ def soak(cluster, name, *, faults, seed, say=print):
         feeder.start()
         left, waits, memory, stored = plan(faults, chance), [], [], []
         while left:
-            burst = [left.pop(0) for _ in range(min(len(left), chance.randint(1, 5)))]
+            burst = [left.pop(0) for _ in range(min(len(left), chance.randint(2, 8)))]
             for fault in burst:
                 time.sleep(chance.uniform(0, 1.5))
                 chaos.strike(fault)

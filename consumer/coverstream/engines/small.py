@@ -43,7 +43,7 @@ def updated(graphs: list[bytes], groups: Groups, limit: int, tally: Words) -> It
     for first in range(0, len(graphs), _AT_ONCE):
         words, ends = _joined(graphs[first : first + _AT_ONCE])
         table = groups.table[first : first + _AT_ONCE]
-        yield from _cut(*_update_each(words, ends, table, groups.words, limit, tally))
+        yield from _cut(*_update_each(words, ends, table, groups.words, limit, _MOST_WORDS, tally))
 
 
 def summaries_of(graphs: list[bytes], spec: Spec) -> Iterator[bytes]:
@@ -89,13 +89,13 @@ def _cut(words: Words, bounds: Ints) -> list[bytes]:
 
 @compiled
 def _update_each(
-    old: Words, bounds: Ints, groups: Words, events: Words, limit: int, tally: Words
+    old: Words, bounds: Ints, groups: Words, events: Words, limit: int, room: int, tally: Words
 ) -> tuple[Words, Ints]:
-    new, new_bounds = np.empty(len(groups) * _MOST_WORDS, np.int64), np.zeros(len(bounds), np.int64)
+    new, new_bounds = np.empty(len(groups) * room, np.int64), np.zeros(len(bounds), np.int64)
     for i in range(len(groups)):
         graph, at = old[bounds[i] : bounds[i + 1]], new_bounds[i]
         size = (
-            _update(graph, edges_of(groups, events, i), limit, tally, new[at : at + _MOST_WORDS])
+            _update(graph, edges_of(groups, events, i), limit, tally, new[at : at + room])
             if len(graph)
             else 0
         )

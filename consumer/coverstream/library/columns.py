@@ -21,7 +21,8 @@ from coverstream.sketches.rows import COUNT, KEY, SWAPPED, order_ends
 CHUNK = 1 << 14
 """Rows at a time: enough to hide the cost of a call, and few enough to stay in the processor's cache."""
 
-_KEPT_CHUNKS = 64  # Checking ids means reading them, so the first million are not read a second time.
+# Checking ids means reading them, so the first chunks are kept. Python objects are the slowest to read again.
+_KEPT_CHUNKS, _KEPT_OF_AN_ARRAY = 64, 4
 _LONGEST_DECIMAL = 20
 
 
@@ -47,7 +48,7 @@ def chunks(ids: Column, name: str) -> Iterator[Chunk]:
     kind = ids.dtype.kind if isinstance(ids, np.ndarray) else "O"
     if kind in "iu":
         return map(read, starts)
-    kept = list(map(read, starts[:_KEPT_CHUNKS]))
+    kept = list(map(read, starts[: _KEPT_OF_AN_ARRAY if kind in "US" else _KEPT_CHUNKS]))
     for start in starts[len(kept) :]:
         read(start)
     return itertools.chain(kept, map(read, starts[len(kept) :]))

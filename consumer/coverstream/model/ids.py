@@ -44,14 +44,20 @@ def first_bytes(word: int, count: int) -> int:
 
 
 @inlined
+def bytes_at(data: Bytes, start: int, length: int) -> int:
+    """Up to 8 bytes as a little-endian word. Unlike `eight_bytes`, it is safe at the end of `data`."""
+    if start + 8 <= len(data):
+        return first_bytes(eight_bytes(data, start), length)
+    word = 0
+    for i in range(length):
+        word |= byte_at(data, start + i) << 8 * i
+    return word
+
+
+@inlined
 def _text_word(data: Bytes, start: int, length: int) -> int:
     """The stored form of up to 8 bytes."""
-    word = 0
-    if start + 8 <= len(data):
-        word = eight_bytes(data, start)
-    else:
-        for i in range(length):
-            word |= byte_at(data, start + i) << 8 * i
+    word = bytes_at(data, start, length)
     # The top bit of each byte that is 0. Unsigned, since a signed sum must not overflow.
     nuls = ~(int(np.int64(np.uint64(word & _LOW_BITS) + np.uint64(_LOW_BITS))) | word | _LOW_BITS)
     word |= nuls | (nuls >> 7 & _LOWEST_BITS) * (_NUL - 0x80)

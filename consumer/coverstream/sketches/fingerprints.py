@@ -3,7 +3,7 @@
 The two are separate chains of hashing from one seed, which the service draws at random.
 """
 
-from coverstream.model.ids import byte_at
+from coverstream.model.ids import bytes_at
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import hot, inlined
 from coverstream.sketches.arithmetic import add, mix
@@ -25,11 +25,8 @@ def with_word(so_far: Fingerprint, word: int) -> Fingerprint:
 def with_text(so_far: Fingerprint, data: Bytes, start: int, end: int) -> Fingerprint:
     """Its length goes in too, so that `ab`, `c` differs from `a`, `bc`."""
     so_far = with_word(so_far, end - start)
-    while start < end:
-        word = 0
-        for i in range(min(8, end - start)):
-            word |= byte_at(data, start + i) << 8 * i
-        so_far, start = with_word(so_far, word), start + 8
+    for piece in range(start, end, 8):
+        so_far = with_word(so_far, bytes_at(data, piece, min(8, end - piece)))
     return so_far
 
 

@@ -33,6 +33,7 @@ from coverstream.ranking.rank import rank
 from coverstream.ranking.sample import SIZE
 from coverstream.result import Problem
 from coverstream.sketches.rows import from_ends
+from coverstream.solvers.cover import transversal
 from coverstream.solvers.search import Budget
 from coverstream.support import logs
 from coverstream.updates.edge_set import EdgeSet
@@ -95,6 +96,8 @@ def _long_search(problem: Problem) -> None:
         inner = 300 + np.arange(600).reshape(2, 300)
         path = [edges[0, :300], *inner, edges[1, :300]]
         _solve(problem, np.hstack([edges[:, 300:], *map(np.stack, pairwise(path))]))
+        walk = transversal.prepare(np.array([[0, 1], [1, 2]]), np.array([0, 0, 1]), Budget(0))
+        transversal.improve(walk, np.ones(3, np.int64), 3, 1)
 
 
 class _Steps(Budget):

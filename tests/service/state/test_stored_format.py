@@ -3,10 +3,12 @@
 `python -m tests.service.state.test_stored_format` writes the present version's fixtures, if they are missing.
 """
 
+import dataclasses
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 import pytest
 import zstandard
 
@@ -76,6 +78,18 @@ def read_kernels(settings, records, *, at_end=True):
     return read
 
 
+def read_state(records):
+    chunker = Chunker()
+    state = dict(
+        filter(None, (chunker.join("state", *record[2:]) for record in records if record[0] == "state"))
+    )
+    checkpoint, snapshot = (
+        stored.decode(envelope.unseal(state[Address(kind)], "it"), type_, "it")
+        for kind, type_ in ((stored.CHECKPOINT, Checkpoint), (stored.SNAPSHOT, Snapshot))
+    )
+    return checkpoint, snapshot, state
+
+
 def solutions(read):
     kernels = {
         name: summaries.union(read.summaries_of(graph), 3, True) for name, graph in read.graphs.items()
@@ -99,14 +113,7 @@ def test_records_of_each_version_open_whole_and_go_on(name, version):
     assert solutions(read) == {b"big": ["h\u00fcb", "x"], b"small": ["7"]}
     assert (read.input_offsets, read.graphs[b"small"].last) == ({"0": len(EVENTS)}, RESULT)
 
-    chunker = Chunker()
-    state = dict(
-        filter(None, (chunker.join("state", *record[2:]) for record in records if record[0] == "state"))
-    )
-    checkpoint, snapshot = (
-        stored.decode(envelope.unseal(state[Address(kind)], "it"), type_, "it")
-        for kind, type_ in ((stored.CHECKPOINT, Checkpoint), (stored.SNAPSHOT, Snapshot))
-    )
+    checkpoint, snapshot, _ = read_state(records)
     assert (checkpoint.premises, checkpoint.offset, checkpoint.topic) == (
         SETTINGS[name],
         len(EVENTS),
@@ -119,6 +126,49 @@ def test_records_of_each_version_open_whole_and_go_on(name, version):
     )
     assert solutions(later)[b"big"] == (["x", "y"] if name == "pdpsa" else ["y"])
     assert ranked_edges(later, b"big") == (2 if name == "pdpsa" else 1)
+
+
+def versions(rows, delta=1):
+    """Row i has the edge from a hub to i."""
+    events = Events.of(("big", "h\u00fcb", str(i), delta, 0) for i in rows)
+    return dataclasses.replace(
+        events, rows=np.array([[2 * i + 1, i] for i in rows]) * 0x9E3779B97F4A7C1 | [1, 0]
+    )
+
+
+def commit_versions(partition, events, *, snapshot):
+    partition.apply(
+        events
+        if partition.checkpoint.premises.updates == "table"
+        else dataclasses.replace(events, rows=None),
+        0,
+        0,
+    )
+    partition.move_to(partition.position + len(events))
+    return [*partition.outputs(), *partition.state(snapshot=snapshot)]
+
+
+def journal_records(updates):
+    """Segments, a snapshot, and then an entry that it lacks."""
+    partition = fresh(StateSettings(3, "cover", "pdpsa", None, None, updates))
+    records = commit_versions(partition, versions(range(3000)), snapshot=False)
+    records += commit_versions(partition, versions(range(200, 3000), -1), snapshot=True)
+    return records + commit_versions(partition, versions(range(100, 300)), snapshot=False)
+
+
+@pytest.mark.parametrize("updates", ["set", "table"])
+def test_the_records_of_a_journal_open_whole_and_go_on(updates):
+    records = msgspec.msgpack.decode(
+        zstandard.decompress((FIXTURES / f"topics-v2-{updates}.bin").read_bytes())
+    )
+    checkpoint, snapshot, state = read_state(records)
+    assert {stored.ENTRY, stored.SEGMENT} <= {address.kind for address in state}
+    partition = InputPartition(0, TOPICS, checkpoint, snapshot, 0, Sampling())
+    partition.redo_journal({(address.kind, address.pane): value for address, value in state.items()}, "it")
+    records += commit_versions(partition, versions(range(1, 400), -1), snapshot=False)
+    read = read_kernels(checkpoint.premises, records)
+    counters = summaries.total(read.summaries_of(read.graphs[b"big"]))
+    assert (counters.edges, counters.stray_deletes, ranked_edges(read, b"big")) == (1, 0, 1)
 
 
 def test_a_kernel_that_compaction_moved_holds_back_the_progress_until_it_is_read():
@@ -161,3 +211,6 @@ if __name__ == "__main__":
             records = commit(fresh(settings), EVENTS)
             records += read_kernels(settings, records).remember(b"small", RESULT, bytes(8))
             path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))
+    for updates in ("set", "table"):
+        if not (path := FIXTURES / f"topics-v{envelope.VERSION}-{updates}.bin").exists():
+            path.write_bytes(zstandard.compress(msgspec.msgpack.encode(journal_records(updates))))

@@ -118,7 +118,7 @@ def test_a_large_kernel_is_cut_and_a_huge_one_is_left_out(view, partition):
 
 def test_a_kernel_that_is_newer_than_the_result_says_so(view, partition):
     add(partition, "g", [(1, 2)])
-    graph = partition.graphs[b"g"]
+    graph, partition.input_offsets = partition.graphs[b"g"], {"0": 1}
     graph.digest = graph.digest_in(None)
     assert view.graph(b"g")["kernel"]["current"]
     graph.summaries[1] = graph.summaries[0]

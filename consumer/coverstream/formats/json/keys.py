@@ -22,14 +22,15 @@ def after_registry_prefix(data: Bytes, piece: Span) -> int:
     return after if after < piece.end else piece.start
 
 
-@hot
+@inlined
 def read_key(reader: Reader, key: Span) -> tuple[Span, int]:
     """What the key says, and a fault or `NO_FAULT`. If it is a JSON object, its fields are noted."""
     data, rules, is_object = reader.data, reader.rules, False
-    if not rules.format_1_ids:
-        key, is_object = _unwrapped(reader, key)
-    elif rules.key_paths:
-        _, is_object = _unwrapped(reader, key)
+    # Passing the reader to a call costs as much as reading a short record, so plain keys are spared that.
+    may_be_wrapped = byte_at(data, key.start) in (0, 1, OPEN_OBJECT)
+    if may_be_wrapped and (rules.key_paths or not rules.format_1_ids):
+        inner, is_object = _unwrapped(reader, key)
+        key = key if rules.format_1_ids else inner
     if rules.graph_from_key and not _is_name(data, key):
         return Span(key.start, key.start), BAD_KEY
     return key, KEY_IS_NO_JSON if rules.key_paths and not is_object else NO_FAULT

@@ -10,13 +10,13 @@ from coverstream.formats.json.output import Output, id_start, set_id_end
 from coverstream.formats.json.paths import CLEAR, DELETE, GRAPH, IN_KEY, OP, UNKNOWN, U, V
 from coverstream.formats.json.tokens import BOOLEAN, NULL
 from coverstream.model.events import TRUNCATED
-from coverstream.native.jit import hot, inlined
+from coverstream.native.jit import inlined
 from coverstream.sketches import fingerprints
 
 HAS_EDGE, REMOVED, IGNORED = range(3)
 
 
-@hot
+@inlined
 def write_version(
     reader: Reader, begin: int, key: Span, image: int, op: int, verdict: int, out: Output, event: int
 ) -> tuple[int, int]:

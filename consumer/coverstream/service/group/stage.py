@@ -63,9 +63,8 @@ class Stage(ABC, Generic[S]):
         self.assignment.join()
         try:
             while not self.context.stop.is_set() and not self._is_finished():
-                if (
-                    self._committer.prepare() and not self._has_work()
-                ):  # A new producer starts before it is needed.
+                # A new producer starts before it is needed.
+                if self._committer.prepare() and not self._has_work():
                     self._committer.note_idle()
                 self.assignment.refresh()
                 self._reader.resume_due()
