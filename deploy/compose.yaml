@@ -34,7 +34,7 @@ services:
       kafka: {condition: service_healthy}
 
   coverstream:
-    image: coverstream:0.1.0
+    image: coverstream:0.2.0
     pull_policy: build
     build: {context: .., dockerfile: deploy/Dockerfile}
     ports: ["127.0.0.1:9464:9464"]

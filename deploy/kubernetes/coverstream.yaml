@@ -40,7 +40,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: coverstream
-          image: coverstream:0.1.0 # Replace this with the name under which you pushed it.
+          image: coverstream:0.2.0 # Replace this with the name under which you pushed it.
           args: [run]
           envFrom:
             - configMapRef: {name: coverstream}

@@ -32,7 +32,16 @@ def test_the_commands_need_nothing_that_compile_leaves_out(pipelines, tmp_path):
     table, lines = tmp_path / "edges.csv", tmp_path / "edges.jsonl"
     table.write_text("u,v,time\n" + "".join(f"{u},{v},{time}\n" for u, v, time in ring))
     lines.write_text("".join(json.dumps({"u": u, "v": v, "time": time}) + "\n" for u, v, time in ring))
-    commands = [["compile"], ["send", str(table)], ["send", str(lines)]]
+    many = tmp_path / "graphs.csv"
+    many.write_text("graph,u,v\n" + "".join(f"g{i},{u},{v}\n" for i, (u, v, _) in enumerate(ring)))
+    commands = [
+        ["compile"],
+        ["solve", str(many)],
+        ["send", str(many)],
+        ["inspect", str(lines)],
+        ["send", str(table)],
+        ["send", str(lines)],
+    ]
     for options in (
         "--k 100",
         "--k 2",
@@ -43,9 +52,19 @@ def test_the_commands_need_nothing_that_compile_leaves_out(pipelines, tmp_path):
         "--problem fvs",
         "--problem matching",
         "--window 1m",
+        "--window 100 --hop 1 --every hop",
+        "--updates set",
+        "--updates table --row-field u",
+        "--where time>0 --failed time>1700000010",
     ):
         commands += [["solve", str(file), *options.split()] for file in (table, lines)]
-    commands += [["run", "--exit-at-end"], ["send", str(table)], ["run", "--exit-at-end"], ["demo"]]
+    commands += [
+        ["run", "--exit-at-end"],
+        ["send", str(table)],
+        ["run", "--exit-at-end"],
+        ["inspect"],
+        ["demo"],
+    ]
 
     done = subprocess.run(
         [sys.executable, "-c", OBSERVER, json.dumps(commands)],

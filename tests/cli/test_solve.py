@@ -171,3 +171,50 @@ def test_an_hour_of_workplace_contacts_agrees_with_the_oracle_at_every_hop(datas
             assert not edges
     assert not by_end
     assert {result["status"] for result in results} == {"yes", "no"}
+
+
+@pytest.mark.parametrize("problem", ["cover", "fvs"])
+def test_a_set_ignores_repeats_and_a_table_follows_its_rows(problem):
+    text = "u,v,op\na,a,down\na,a,up\na,a,up\nb,b,up\nb,b,up\nb,b,down\n"
+    (result,) = solve("-", "--updates", "set", "--problem", problem, text=text)
+    assert (result["solution"], result["edges"], result["stray_deletes"]) == (["a"], 1, 0)
+    text = "id,graph,u,v,open\n1,x,a,a,1\n2,x,b,b,1\n1,y,a,a,1\n3,y,c,c,1\n3,y,c,c,0\n"
+    flags = "--updates", "table", "--row-field", "id", "--where", "open = 1", "--problem", problem
+    assert [(r["graph"], r["solution"]) for r in solve("-", *flags, text=text)] == [
+        ("x", ["b"]),
+        ("y", ["a"]),
+    ]
+
+
+def test_many_graphs_get_the_results_that_each_gets_among_few(tmp_path):
+    rng = random.Random(1)
+    events = [
+        {
+            "graph": f"g{i:03}",
+            "u": rng.randrange(i % 20 + 2),
+            "v": f"n{rng.randrange(9)}" if i % 2 else rng.randrange(9),
+        }
+        for i in range(62)
+        for _ in range(rng.randint(1, 14))
+    ]
+    halves = [[event for event in events if (event["graph"] < "g031") == first] for first in (True, False)]
+    together, *apart = (solve("-", "--k", 5, text=lines(some)) for some in (events, *halves))
+    for result in (*together, *apart[0], *apart[1]):
+        del result["offsets"], result["ranking"]["offsets"]
+    assert together == apart[0] + apart[1]
+
+
+def test_a_window_of_many_panes_is_right_at_every_hop():
+    rng = random.Random(1)
+    events = [
+        {"u": t // 9, "v": 100 + rng.randrange(5), "time": t - rng.randrange(3)} for t in range(10, 300)
+    ]
+    results = solve("-", "--k", 5, "--window", 70, "--hop", 1, "--every", "hop", text=lines(events))
+    assert len(results) > 280
+    for result in results:
+        seen = events[: result["offsets"]["0"]]
+        truth = Multigraph(
+            (str(e["u"]), str(e["v"]), 1) for e in seen if e["time"] >= result["window"]["start"]
+        )
+        assert_right(result, truth, 5)
+        assert result["edges"] == result["ranking"]["events"]["total"] == truth.total

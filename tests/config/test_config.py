@@ -3,6 +3,7 @@ import pytest
 from coverstream.cli import execute
 from coverstream.cli.arguments import parse, setting_flags
 from coverstream.config import loading
+from coverstream.config.settings import Settings
 from coverstream.errors import InputError
 
 
@@ -120,3 +121,9 @@ def test_send_refuses_to_write_what_the_service_would_refuse(capsys):
 def test_bad_settings_exit_with_status_2(capsys):
     assert execute(["run", "--problem", "matching"]) == 2
     assert "coverstream solve" in capsys.readouterr().err
+
+
+def test_properties_of_the_client_that_name_a_file_are_not_taken_for_secret_files():
+    name = "sasl.oauthbearer.assertion.private.key.file"
+    settings = Settings.only(kafka={name: "/no/such/key.pem"})
+    assert settings.kafka[name].get_secret_value() == "/no/such/key.pem"

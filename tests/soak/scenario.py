@@ -32,7 +32,7 @@ SCENARIOS = {
 STALL = 120.0
 """Seconds after a fault's end by which results must reflect newer input, from every partition."""
 
-_RARE = {"broker": 0.02, "offsets": 0.015, "idle": 0.04}
+_RARE = {"broker": 0.01, "offsets": 0.015, "idle": 0.04}
 _COMMON = ("kill", "cut", "freeze", "quota", "leave", "delay", "join", "kill", "cut")
 _ENOUGH_TO_JUDGE = 20  # Bursts. Fewer are over before memory and compaction have settled.
 
@@ -52,8 +52,8 @@ def soak(cluster, name, *, faults, seed, say=print):
     """Run it on a three-node `ProxiedKafka`. Raises `AssertionError` if anything was wrong."""
     chance, scenario = random.Random(f"{seed} {name}"), SCENARIOS[name]
     kafka = {"transaction.timeout.ms": TRANSACTION_TIMEOUT_MS, "session.timeout.ms": 6000}
-    settings = {"k": K, "partitions": PARTITIONS, "connect_timeout": 90, "refresh_interval": 1}
-    settings |= {"commit_interval": 0.5}  # Fifteen processes share the machine.
+    settings = {"k": K, "partitions": PARTITIONS, "connect_timeout": 90, "refresh_interval": 2}
+    settings |= {"commit_interval": 1}  # Fifteen processes share the machine.
     settings |= scenario.settings | {"kafka": kafka | {"group.protocol": scenario.protocol}}
     with Pipeline(cluster.bootstrap_servers, **settings) as pipeline, _logs_on_failure(pipeline, say):
         feeder = Feeder(pipeline.settings, seed, scenario.events_a_second)

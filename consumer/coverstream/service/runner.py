@@ -29,6 +29,7 @@ STOP_DEADLINE = 8.0
 """Seconds from a request to stop until `run` returns, whatever the brokers do."""
 
 _LOOK_INTERVAL = 2.0
+_COLLECT_INTERVAL, _COLLECT_SHARE = 30.0, 0.002  # At most so often, and for so much of the time.
 _YOUNG_OBJECTS = 50_000  # More than a batch of records, which would else be scanned again and again.
 
 log = logging.getLogger(__name__)
@@ -166,5 +167,10 @@ class Service:
                 time.sleep(0.2)
 
     def _watch(self, watchdog: Watchdog) -> None:
+        collect_at = time.monotonic() + _COLLECT_INTERVAL
         while not self._stop.wait(_LOOK_INTERVAL):
             watchdog.look()
+            # Python collects cycles when objects grow in number. A steady service adds few, but large ones.
+            if (started := time.monotonic()) > collect_at:
+                gc.collect()
+                collect_at = started + max(_COLLECT_INTERVAL, (time.monotonic() - started) / _COLLECT_SHARE)

@@ -130,6 +130,8 @@ class Transactions:
             if slow and sum(len(record[3] or b"") for record in records) > _LARGE:
                 self._timeout_ms, self._ready = min(4 * self._timeout_ms, _LONGEST_TIMEOUT_MS), False
                 self._slow_at = time.monotonic()
+            # The traceback leads back to the exception, and that cycle would keep a replaced producer alive.
+            exception.__traceback__ = exception.__context__ = None
             self._recover(producer, exception, {record[0] for record in records})
             return False
         self._failures = 0

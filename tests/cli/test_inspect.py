@@ -1,0 +1,31 @@
+"""`inspect FILE`. tests/cases has it on topics."""
+
+import json
+import subprocess
+import sys
+
+CALLS = "client,upstream,status\nweb-1,db,500\nweb-2,\x1b[2Jdb,200\n"
+
+
+def inspect(text, *flags):
+    command = [sys.executable, "-m", "coverstream", "inspect", "-", *flags]
+    return subprocess.run(command, input=text, capture_output=True, text=True)
+
+
+def test_it_shows_the_parts_the_first_events_and_what_is_skipped():
+    done = inspect(CALLS, "--u", "client", "--v", "upstream", "--where", "status >= 500", "--json")
+    found = json.loads(done.stdout)
+    assert (done.returncode, found["ok"], found["fields"]) == (0, True, ["client", "upstream", "status"])
+    assert (found["roles"], found["skipped"]) == ({"u": "client", "v": "upstream"}, {"by WHERE": 1})
+    assert found["events"] == [{"op": "insert", "graph": "default", "u": "web-1", "v": "db", "time": None}]
+
+
+def test_ids_do_not_act_on_the_terminal():
+    text = inspect(CALLS, "--u", "client", "--v", "upstream").stdout
+    assert "[2Jdb" in text
+    assert "\x1b" not in text
+
+
+def test_a_field_that_is_not_there_gives_status_2_and_lists_those_that_are():
+    done = inspect(CALLS, "--u", "caller", "--v", "upstream")
+    assert (done.returncode, "'caller'" in done.stdout, "client" in done.stdout) == (2, True, True)
