@@ -55,8 +55,8 @@ def _duckdb(path: Path, stream: Stream) -> Done:
     return done
 
 
-def _in_turns(bench: Bench, *works: Callable[[], Done]) -> list[list[Done]]:
-    return list(map(list, zip(*([work() for work in works] for _ in range(bench.repeats)), strict=True)))
+def _in_turns(repeats: int, *works: Callable[[], Done]) -> list[list[Done]]:
+    return list(map(list, zip(*([work() for work in works] for _ in range(repeats)), strict=True)))
 
 
 def _rate(name: str, stream: Stream, runs: list[Done], start_up: float = 0) -> Figure:
@@ -66,7 +66,7 @@ def _rate(name: str, stream: Stream, runs: list[Done], start_up: float = 0) -> F
 def duckdb(bench: Bench) -> Iterator[Line]:
     stream = bench.stream(10_000_000)
     path = bench.once(_write, bench, stream, "csv")
-    ours, peer = _in_turns(bench, lambda: _solve(path, stream), lambda: _duckdb(path, stream))
+    ours, peer = _in_turns(bench.repeats, lambda: _solve(path, stream), lambda: _duckdb(path, stream))
     work = f"{stream.edges:,} CSV rows, text ids, with start-up"
     yield Line(work, _rate("`solve`", stream, ours), _rate("DuckDB", stream, peer), at_least=2)
     yield Line(
@@ -82,29 +82,31 @@ def parquet(bench: Bench) -> Iterator[Line]:
     stream = bench.stream(10_000_000)
     text, binary = bench.once(_write, bench, stream, "csv"), folder(bench) / "edges.parquet"
     parquet.write_table(csv.read_csv(text), binary)
-    ours, peer = _in_turns(bench, lambda: _solve(binary, stream), lambda: _solve(text, stream))
+    ours, peer = _in_turns(bench.repeats, lambda: _solve(binary, stream), lambda: _solve(text, stream))
     yield Line("The same rows", _rate("Parquet", stream, ours), _rate("CSV", stream, peer), at_least=1)
 
 
-def _beside_release(bench: Bench, stream: Stream, kind: str, tiny: Stream) -> list[Figure]:
+def _beside_release(bench: Bench, stream: Stream, kind: str, tiny: Stream, repeats: int) -> list[Figure]:
     """Rates without the start-up, which is the time for a tiny file of the same kind."""
     path, small = _write(bench, stream, kind), _write(bench, tiny, kind)
     codes = {"now": {}, "0.1": bench.once(release, bench)}
     start_ups = [min(_solve(small, tiny, **code).seconds for _ in range(3)) for code in codes.values()]
-    runs = _in_turns(bench, *(functools.partial(_solve, path, stream, **code) for code in codes.values()))
+    runs = _in_turns(repeats, *(functools.partial(_solve, path, stream, **code) for code in codes.values()))
     return [_rate(name, stream, *measured) for name, *measured in zip(codes, runs, start_ups, strict=True)]
 
 
 def json_lines(bench: Bench) -> Iterator[Line]:
     stream = bench.stream(5_000_000)
     yield Line(
-        f"{stream.edges:,} JSON lines", *_beside_release(bench, stream, "jsonl", Stream(5000)), at_least=3
+        f"{stream.edges:,} JSON lines",
+        *_beside_release(bench, stream, "jsonl", Stream(5000), bench.repeats),
+        at_least=3,
     )
 
 
 def small_graphs(bench: Bench) -> Iterator[Line]:
     stream = bench.graphs(300_000, 6, hubs=2)
-    rates = _beside_release(bench, stream, "graphs.csv", Stream(600, 2, 100))
+    rates = _beside_release(bench, stream, "graphs.csv", Stream(600, 2, 100), 1)  # The release takes long.
     yield Line(f"{stream.graphs:,} graphs of 6 edges", *rates, at_least=5)
 
 

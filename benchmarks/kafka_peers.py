@@ -118,7 +118,8 @@ def _streams(topic: Topic, store: str, threads: int) -> float:
 
 
 def streams(bench: Bench, topic: Topic, store: str) -> Figure:
-    """The better of its rates with one thread and with two. Each is a single run, which is long."""
-    rates = {threads: bench.once(_streams, topic, store, threads) for threads in (1, 2)}
-    best = max(rates, key=rates.__getitem__)
-    return Figure(f"Kafka Streams ({store}, {best} thread(s))", "events/s", [rates[best]])
+    """With one thread or two, whichever is quicker in memory. Each run is long, so there is one of each."""
+    best = max((1, 2), key=lambda threads: bench.once(_streams, topic, "memory", threads))
+    return Figure(
+        f"Kafka Streams ({store}, {best} thread(s))", "events/s", [bench.once(_streams, topic, store, best)]
+    )

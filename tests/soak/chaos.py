@@ -2,12 +2,13 @@
 
 import itertools
 import signal
+import subprocess
+import sys
 import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-from confluent_kafka import KafkaError
 from confluent_kafka.admin import AdminClient
 
 from tests.clusters import set_produce_quota
@@ -19,6 +20,15 @@ TRANSACTION_TIMEOUT_MS = 6000
 _LONG = 8  # Seconds, past the session and the transaction timeouts.
 _IDLE = 11  # Past the life of a transactional id.
 _QUOTA = 50_000
+# In a process of its own, since librdkafka can abort when this request meets a broker that is down.
+_DELETE_GROUPS = """
+import sys
+from confluent_kafka.admin import AdminClient
+admin = AdminClient({"bootstrap.servers": sys.argv[1]})
+asked = admin.delete_consumer_groups(sys.argv[2:], request_timeout=20)
+errors = filter(None, (future.exception() for future in asked.values()))
+sys.exit(any(error.args[0].name() != "GROUP_ID_NOT_FOUND" for error in errors))
+"""
 _one_broker_at_a_time = threading.Lock()
 
 
@@ -129,16 +139,9 @@ class Chaos:
         while self._running:
             self._running.pop().popen.kill()
         settings = self._pipeline.settings
-        admin = AdminClient({"bootstrap.servers": settings.bootstrap_servers, "log_level": 0})
-
-        def are_deleted():
-            asked = admin.delete_consumer_groups(
-                [settings.group_id, settings.solve_group_id], request_timeout=10
-            )
-            errors = filter(None, (future.exception() for future in asked.values()))
-            return all(error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND for error in errors)
-
-        eventually(are_deleted, 120)
+        groups = settings.group_id, settings.solve_group_id
+        command = [sys.executable, "-c", _DELETE_GROUPS, settings.bootstrap_servers, *groups]
+        eventually(lambda: time.sleep(3) or not subprocess.run(command, capture_output=True).returncode, 120)
         self._running = [self._start() for _ in range(PROCESSES)]
 
     def _broker(self):

@@ -1,8 +1,11 @@
 import random
+import tracemalloc
 from collections import Counter
 
+import numpy as np
 import pytest
 
+from coverstream import Sketch
 from coverstream.engines.pdpsa import owners as columns
 from coverstream.engines.spec import Counted
 from coverstream.model.ids import to_text
@@ -143,3 +146,20 @@ def test_hubs_and_storms_that_overlap_in_any_order_get_no_wrong_answer():
     assert reached.keys() == {None, True, False}
     assert min(statuses["yes"], statuses["no"]) > 5
     assert 200 * statuses["unknown"] <= statuses.total()
+
+
+def test_a_storm_at_a_large_k_takes_about_the_memory_of_its_plain_edges():
+    ends = np.random.default_rng(0).integers(0, 10**9, (2, 600_000))
+
+    def peak(engine):
+        tracemalloc.start()
+        sketch = Sketch(1000, engine=engine, ranking=0)
+        for part in np.split(ends, 6, axis=1):
+            sketch.insert(*part)
+            assert sketch.result().status == "no"
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    peak("pdpsa")  # Loads the machine code.
+    assert peak("pdpsa") <= peak("exact") + (2 << 20)  # The owners have a fixed size.
