@@ -14,6 +14,7 @@ from coverstream.formats.mapping import Mapping
 from coverstream.model.events import Events
 
 _FOOTER = re.compile(r"\(\d+ rows?(?: affected)?\)|\d+ rows? (?:in set|selected).*|Time: [\d.]+ ms.*")
+_QUOTED_CELL = re.compile(rb'(?m)(?<![^\t\n])".*?(?=\t|$)')
 _BAR = re.compile(r"(?<!\\)\||[│┃║┆]")
 
 
@@ -22,24 +23,20 @@ def read_zeek(source: Source, mapping: Mapping, options: FileOptions) -> Iterato
     headers: list[bytes] = []
 
     def directive(found: re.Match[bytes]) -> bytes:
-        if found[1] == b"separator" and found[2] != rb"\x09":
-            raise BadFile(0, f"its separator is {shown(found[2])}; only tabs are read")
-        if found[1] != b"fields" or found[2] in headers:
+        name, value = found[1], found[2].rstrip(b" ")
+        if name == b"separator" and value != rb"\x09":
+            raise BadFile(0, f"its separator is {shown(value)}; only tabs are read")
+        if name != b"fields" or value in headers:
             return b""
-        headers.append(found[2])
+        headers.append(value)
         if len(headers) > 1:
             raise BadFile(0, "holds logs with different fields; read the files one by one")
-        return found[2]
+        return value
 
     def rewrite(block: bytes) -> bytes:
         block = re.sub(rb"(?m)^#(\w+)[ \t]?(.*)", directive, block) if b"#" in block else block
-        block = (
-            re.sub(
-                rb'(?m)(?<![^\t\n])".*?(?=\t|$)', lambda cell: b'"%s"' % cell[0].replace(b'"', b'""'), block
-            )
-            if b'"' in block
-            else block
-        )
+        if b'"' in block:  # Zeek quotes nothing, so a cell that starts with a quote has it as text.
+            block = _QUOTED_CELL.sub(lambda cell: b'"%s"' % cell[0].replace(b'"', b'""'), block)
         return block.replace(b"\t-\t", b"\t\t").replace(b"\t-\t", b"\t\t").replace(b"\t-\n", b"\t\n")
 
     return read_text(map(rewrite, source.whole_lines()), source, mapping, options, "tab")
