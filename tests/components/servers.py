@@ -74,10 +74,11 @@ def postgres():
         .resolve()
         .parent
     )
+    # It refuses root.
     database, user = (
         Postgres(programs, apache.free_port()),
         {} if os.geteuid() else {"user": "nobody"},
-    )  # It refuses root.
+    )
     with tempfile.TemporaryDirectory(prefix="coverstream-postgres-", ignore_cleanup_errors=True) as folder:
         if user:
             shutil.chown(folder, "nobody")

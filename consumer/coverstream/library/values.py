@@ -158,9 +158,8 @@ def _seconds(value: Any) -> float:
     with contextlib.suppress(ValueError, OverflowError):
         if isinstance(value, int | float | np.number) and not isinstance(value, bool | np.timedelta64):
             number = float(value)
-            is_plain = (
-                abs(number) < _MILLISECONDS_FROM and not 19e6 < number < 22e6
-            )  # Those may spell a date.
+            # Those may spell a date.
+            is_plain = abs(number) < _MILLISECONDS_FROM and not 19e6 < number < 22e6
             return number if is_plain else float(_unix_seconds(np.array([number]))[0])
         if isinstance(value, datetime):
             return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()

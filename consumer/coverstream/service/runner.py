@@ -71,8 +71,7 @@ class Service:
         if self._ingest and (refusals := dict(self._ingest.refusals)):
             log.warning(
                 "%s records were refused in this run, and are in %r; after mending the settings, `%s` "
-                "makes the "
-                "next run read them again",
+                "makes the next run read them again",
                 f"{sum(refusals.values()):,}",
                 self._settings.dead_letters_topic,
                 topics.reset_command(self._settings),

@@ -71,8 +71,7 @@ class Registered:
             if paths is None or any(fnmatchcase(name, pattern) for path in paths for name in path.split(".")):
                 raise BadRecord(
                     f"the rules of schema {self.label} encrypt the field {pattern[:80]!r}, and "
-                    f"ciphertext is no id; "
-                    "read a topic on which it is decrypted",
+                    "ciphertext is no id; read a topic on which it is decrypted",
                     BAD_PROTOBUF if self.kind == "PROTOBUF" else BAD_AVRO,
                 )
 

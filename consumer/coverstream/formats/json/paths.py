@@ -117,9 +117,8 @@ class Paths:
         paths = [within(prefix, path) for path in self.roles.values()]
         wrapper = "payload." if (prefix or "").startswith("payload.") else ""
         change_time, outer = "", ["", ""]
-        if (
-            prefix is None
-        ):  # The schema still names types, also where the mapping itself leads into the payload.
+        # The schema still names types, also where the mapping itself leads into the payload.
+        if prefix is None:
             return [*[UNUSED] * SCHEMA, self._slot("" if mapping.format_1_records else "schema")]
         if prefix == KEY_PATH + ".":
             paths, outer = [""] * len(paths), [prefix + "payload", prefix + "schema"]

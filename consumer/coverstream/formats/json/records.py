@@ -128,9 +128,8 @@ class RecordParser:
         verdicts, table = new_verdicts(records), self.mapping.table
         counts = verdicts.counts
         verdicts.is_tombstone[tombstones] = 1
-        out = new_output(
-            records + len(data) // 12, 3 * records + len(data) // 3, table
-        )  # A guess; it can grow.
+        # A guess; it can grow.
+        out = new_output(records + len(data) // 12, 3 * records + len(data) // 3, table)
         done = total = 0
         tally, seen = np.zeros(3, np.int64), set()
         while True:

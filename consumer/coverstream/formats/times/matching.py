@@ -122,9 +122,8 @@ def match(data: Bytes, at: int, end: int, pattern: Bytes) -> float:
         elif symbol == _SPACE_OR_T:
             at = at + 1 if byte == _SPACE or byte | _LOWER_CASE == _LETTER_T else end + 1
         elif symbol == _REST:
-            second = (
-                second if digits_at(data, at - 2, 2, end) >= 0 else BAD
-            )  # With one digit it is cut short.
+            # With one digit it is cut short.
+            second = second if digits_at(data, at - 2, 2, end) >= 0 else BAD
             if byte in (_DOT, _COMMA):
                 nanoseconds, at = _nanoseconds(data, at + 1, end)
             if at < end:

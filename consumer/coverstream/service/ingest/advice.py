@@ -32,8 +32,7 @@ class Advice:
         if settings.debezium and "updates" not in settings.model_fields_set and self._may_delete:
             log.warning(
                 "Debezium repeats changes after a crash or a new snapshot, and counting them makes "
-                "answers wrong "
-                "for good; set UPDATES=table, or UPDATES=count to go on without this warning"
+                "answers wrong for good; set UPDATES=table, or UPDATES=count to go on without this warning"
             )
 
     def note_batch(self, parsed: Parsed, example: Callable[[int], tuple[bytes | None, bytes | None]]) -> None:
@@ -61,8 +60,7 @@ class Advice:
         if self._is_counting and self._strays >= _MANY_STRAYS and strays and self._strays_said.allows():
             log.warning(
                 "deletes of absent edges keep coming, so the source repeats or omits events, and answers "
-                "may be "
-                "wrong; set UPDATES=set or UPDATES=table, and key each edge to one partition"
+                "may be wrong; set UPDATES=set or UPDATES=table, and key each edge to one partition"
             )
 
     def _review(self) -> None:

@@ -150,8 +150,7 @@ def _open(
     if checkpoint.mapping != _mapping(context):
         log.warning(
             "the field mapping has changed, and applies from here on; to read the refused and earlier "
-            "records "
-            "with it, stop the group, run `%s`, and start it again",
+            "records with it, stop the group, run `%s`, and start it again",
             reset_command(settings),
         )
     if checkpoint.id_spelling == 1 and (

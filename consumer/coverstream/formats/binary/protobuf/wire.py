@@ -26,9 +26,8 @@ it is not set follows, up to `UNSET_END`. From `NAMES` on are the rows of its na
 SIGNED, UNSIGNED, ZIGZAG, NAMED, DOUBLE, STRING, MESSAGE, TIME = range(8)
 MOST_SECONDS = 10**11  # A number this large would be read as milliseconds.
 
-_IS_SET, _VALUE, _END = range(
-    3
-)  # A field's note. Its value is a varint's bits, or else where its bytes start.
+# A field's note. Its value is a varint's bits, or else where its bytes start.
+_IS_SET, _VALUE, _END = range(3)
 _VARINT, _EIGHT_BYTES, _WITH_LENGTH, _FOUR_BYTES = 0, 1, 2, 5
 _OPEN, _CLOSE, _COMMA, _DOT = b"{},."
 
@@ -137,8 +136,7 @@ def _write_time(seconds: int, nanoseconds: int, out: Bytes, at: int) -> int:
     if not (0 <= seconds < MOST_SECONDS and 0 <= nanoseconds < 10**9):
         return GIVEN_UP
     point = write_decimal(seconds, 0, out, at)
-    end = write_decimal(
-        10**9 + nanoseconds, 0, out, point
-    )  # The leading 1 keeps the zeros, and becomes the point.
+    # The leading 1 keeps the zeros, and becomes the point.
+    end = write_decimal(10**9 + nanoseconds, 0, out, point)
     out[point] = _DOT
     return end

@@ -264,8 +264,7 @@ class _Chooser:
         return BadFile(
             self.line,
             f"cannot tell which columns of {self._layout()} are the ends of an "
-            f"edge{reason and f': {reason}'}; "
-            "pass --u and --v, each a name or a column number from 1",
+            f"edge{reason and f': {reason}'}; pass --u and --v, each a name or a column number from 1",
         )
 
     def _time_format(self) -> str | None:

@@ -71,9 +71,8 @@ def read_metis(source: Source, mapping: Mapping, options: FileOptions) -> Iterat
                     other, vertex
                 ) <= int(sizes[1]):
                     raise BadFile(number, f"{shown(word)} or its line is no vertex from 1 to {sizes[1]}")
-                imbalance += hash((vertex, other)) - hash(
-                    (other, vertex)
-                )  # Each edge is listed at both ends.
+                # Each edge is listed at both ends.
+                imbalance += hash((vertex, other)) - hash((other, vertex))
                 if vertex <= other:
                     listed += 1
                     yield vertex, other
