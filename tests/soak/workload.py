@@ -2,6 +2,7 @@
 
 import json
 import random
+import sys
 import threading
 import time
 import zlib
@@ -137,9 +138,15 @@ class Feeder(threading.Thread):
         return [event]
 
     def _produce(self, value, partition):
-        def note(error, message):
-            assert not error
-            self.ends[str(partition)] = message.offset() + 1
-
-        self._producer.produce(self._topic, json.dumps(value), partition=partition, on_delivery=note)
+        self._send(json.dumps(value), partition)
         self.sent += len(value) if isinstance(value, list) else 1
+
+    def _send(self, data, partition):
+        def note(error, message):
+            if error:  # The audit goes by what is in the topic, and checks that this is what was sent.
+                print(f"sending a record of the input again: {error}", file=sys.stderr)
+                self._send(data, partition)
+            else:
+                self.ends[str(partition)] = message.offset() + 1
+
+        self._producer.produce(self._topic, data, partition=partition, on_delivery=note)

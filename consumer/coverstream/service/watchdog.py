@@ -39,7 +39,12 @@ class Watchdog:
 
     def why_unhealthy(self) -> str | None:
         """A restart cannot help against an outage, so only a stall without one counts."""
-        return self._stall(self._context.settings.stall_timeout)
+        seconds = self._context.settings.stall_timeout
+        for stage in self._stages if self._has_been_calm(seconds) else ():
+            # Reading alone is no progress: it must be committed.
+            if (trouble := self._commit_trouble(stage)) and trouble.since < time.monotonic() - seconds:
+                return trouble.what
+        return self._stall(seconds)
 
     def look(self) -> None:
         """Raises `BrokerError` if the service must stop."""
@@ -68,14 +73,14 @@ class Watchdog:
     def _is_outage(self) -> bool:
         return any(kind in ("kafka", "registry") for kind, _ in self._troubles.lasting())
 
+    def _has_been_calm(self, seconds: float) -> bool:
+        return not self._is_outage() and self._calm_since <= time.monotonic() - seconds
+
     def _stall(self, seconds: float) -> str | None:
-        """What has stood still for so long. Reading alone is no progress: it must be committed."""
-        limit = time.monotonic() - seconds
-        if self._is_outage() or self._calm_since > limit:
+        """What has stood still for so long, with no outage to explain it."""
+        if not self._has_been_calm(seconds):
             return None
-        for stage in self._stages:
-            if (trouble := self._commit_trouble(stage)) and trouble.since < limit:
-                return trouble.what
+        limit = time.monotonic() - seconds
         for (name, partition), (_, since) in list(self._stuck.items()):
             if since < limit:
                 return f"partition {partition} of the {name} stage is behind and makes no progress"
