@@ -29,7 +29,7 @@ class Graph:
         self._turn()
 
     def _turn(self):
-        self._peak = self._chance.choice((300, 8000, 40_000))
+        self._peak = self._chance.choice((300, 4000, 15_000))  # Each half of a run then sees whole cycles.
         self._storm = self._chance.random() < 0.25
         self._hubs = self._chance.sample(HUBS, self._chance.randint(2, len(HUBS)))
         self._growing = True
