@@ -21,6 +21,7 @@ _ROWS = {
 _PANES = 1000
 _DUCKDB = """
 import duckdb, sys
+duckdb.execute("SET enable_progress_bar = false")
 edges = "SELECT DISTINCT least(u, v) AS a, greatest(u, v) AS b FROM read_csv(?, header = true)"
 ends = f"SELECT unnest([a, b]) AS id FROM ({edges})"
 top = f"SELECT id, count(*) FROM ({ends}) GROUP BY 1 ORDER BY 2 DESC LIMIT 32"
@@ -50,7 +51,7 @@ def _solve(path: Path, stream: Stream, *flags: str, **variables: str) -> Done:
 
 def _duckdb(path: Path, stream: Stream) -> Done:
     done = python("-c", _DUCKDB, path)
-    ids, degrees = zip(*map(str.split, done.output.splitlines()[-32:]), strict=True)
+    ids, degrees = zip(*map(str.split, done.output.splitlines()), strict=True)
     require((sorted(ids), sum(map(int, degrees))) == (stream.cover, stream.edges), "DuckDB has other degrees")
     return done
 
