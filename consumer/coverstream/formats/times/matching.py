@@ -120,7 +120,9 @@ def match(data: Bytes, at: int, end: int, pattern: Bytes) -> float:
         elif symbol == _MAY_END:
             i = len(pattern) if at == end else i
         elif symbol == _SPACE_OR_T:
-            at = at + 1 if byte == _SPACE or byte | _LOWER_CASE == _LETTER_T else end + 1
+            if byte != _SPACE and byte | _LOWER_CASE != _LETTER_T:
+                return math.nan
+            at += 1
         elif symbol == _REST:
             # With one digit it is cut short.
             second = second if digits_at(data, at - 2, 2, end) >= 0 else BAD
