@@ -9,7 +9,8 @@ from coverstream.formats.files.problems import shown
 from coverstream.model.events import Events
 from coverstream.model.ids import TEXT_MARK
 from coverstream.native.arrays import Ints, Words
-from coverstream.native.jit import compiled
+from coverstream.native.jit import compiled_nogil
+from coverstream.sketches.arithmetic import mix
 
 BY_WHERE = "by WHERE"
 _NO_VALUE = [
@@ -32,6 +33,7 @@ _NO_VALUE = [
     "#N/A",
 ]
 _NO_VALUE_WORDS = np.array([int.from_bytes(text.encode(), "little") | TEXT_MARK for text in _NO_VALUE])
+_FILTER_SIZE = 4096
 
 log = logging.getLogger(__package__)
 
@@ -98,20 +100,18 @@ class Report:
         )
 
 
-@compiled
+@compiled_nogil
 def _first_among(words: Words, starts: Ints, wanted: Words) -> int:
-    """Which of these ids of one word is the end of an edge, or -1. A 64-bit filter spares searches."""
-    first_bytes = 0
+    """Which of these ids of one word is the end of an edge, or -1.
+
+    A sparse filter comes first, so that nearly every id takes one branch, which the processor predicts.
+    """
+    may_be_wanted = np.zeros(_FILTER_SIZE, np.uint8)
     for word in wanted:
-        first_bytes |= 1 << ((word + (word >> 8)) & 63)
+        may_be_wanted[mix(word) & (_FILTER_SIZE - 1)] = 1
     for i in range(len(starts) - 1):
         word = words[starts[i]]
-        if (
-            word < 0
-            and starts[i + 1] - starts[i] == 1
-            and first_bytes >> ((word + (word >> 8)) & 63) & 1
-            and i % 3
-        ):
+        if may_be_wanted[mix(word) & (_FILTER_SIZE - 1)] and starts[i + 1] - starts[i] == 1 and i % 3:
             for j in range(len(wanted)):
                 if wanted[j] == word:
                     return j

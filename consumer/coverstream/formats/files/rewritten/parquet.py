@@ -31,7 +31,7 @@ def read(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Eve
     with library_errors("Parquet"):
         file = pyarrow.parquet.ParquetFile(source.as_file(), buffer_size=1 << 20)
         batches: Iterator[Any] = map(_flat, file.iter_batches(_BATCH_ROWS))
-        first = next(batches, None) or _flat(file.schema_arrow.empty_table())
+        first = next(batches, None) or _flat(pyarrow.RecordBatch.from_pylist([], file.schema_arrow))
         exact = dataclasses.replace(options, delimiter=",", exact=True)
         head = read_head(_as_csv(first.slice(0, SAMPLE_ROWS), header=True), mapping, exact)
         columns = choose_columns(head, mapping, options.keep_times, source.report)
@@ -47,7 +47,7 @@ def read(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Eve
 
 def _flat(batch: Any) -> Any:
     """A struct's fields become columns with dotted names. Lists and maps can play no part."""
-    table = pyarrow.table(batch)
+    table = pyarrow.Table.from_batches([batch])  # `pyarrow.table` would import pandas, which is slow.
     while any(map(pyarrow.types.is_struct, table.schema.types)):
         table = table.flatten()
     return table.select([i for i, kind in enumerate(table.schema.types) if not pyarrow.types.is_nested(kind)])
@@ -63,7 +63,8 @@ def _as_text(column: Any) -> Any:
 
 
 def _as_csv(table: Any, *, header: bool) -> bytes:
-    out, texts = io.BytesIO(), pyarrow.table(list(map(_as_text, table.columns)), table.column_names)
+    out = io.BytesIO()
+    texts = pyarrow.Table.from_arrays(list(map(_as_text, table.columns)), table.column_names)
     pyarrow.csv.write_csv(texts, out, pyarrow.csv.WriteOptions(include_header=header))
     return out.getvalue()
 
@@ -80,11 +81,9 @@ def _events(table: Any, columns: dict[str, int], rows_before: int) -> Events:
             if numbers.min(initial=0) >= 0:
                 parts += [np.zeros(0, np.uint8), numbers]
                 continue
-        text = (
-            _as_text(pyarrow.chunked_array([column]))
-            .fill_null(DEFAULT_GRAPH * (role == "graph"))
-            .combine_chunks()
-        )
+        text = _as_text(pyarrow.chunked_array([column])).combine_chunks()
+        if text.null_count:
+            text = text.fill_null(DEFAULT_GRAPH if role == "graph" else "")
         bounds = np.frombuffer(text.buffers()[1], np.int64)[text.offset :][: len(text) + 1].copy()
         lengths = np.diff(bounds)
         if len(bad := np.flatnonzero((lengths > MAX_ID_BYTES) | (lengths < (role != "graph")))):
