@@ -34,5 +34,5 @@ def before_compiling() -> None:
 @functools.cache
 def announce() -> None:
     """Say once why there is a wait. The cache is about to grow, so this is also the time to tidy it."""
-    logging.getLogger(__name__).info("compiling the hot loops; this happens once, and takes up to a minute")
+    logging.getLogger(__name__).info("compiling the hot loops; this happens once, and takes a minute or two")
     cache.remove_unused()
