@@ -73,6 +73,7 @@ _IN_TURNS = (
     "window",
     "binary",
     "updates",
+    "grow-processes",
 )
 _PACKAGES = ("coverstream", "confluent-kafka", "networkx", "numba", "numpy")
 
