@@ -61,6 +61,7 @@ def long_ids(count):
     return [{"u": "hub", "v": chance.randbytes(100).hex()} for _ in range(count)]
 
 
+@pytest.mark.slow
 def test_a_snapshot_that_outlasts_the_transaction_timeout_under_a_quota_is_committed(rigs):
     rig = rigs(engine="exact", partitions=1)
     client_id = rig.settings.group_id

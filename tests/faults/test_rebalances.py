@@ -6,7 +6,7 @@ import threading
 from tests.faults.rig import PROTOCOLS, QUICK, each_protocol, logged, until
 
 
-@each_protocol()
+@each_protocol(slow="kip848")
 def test_processes_join_leave_and_die_under_load_and_no_pause_survives_reassignment(rigs, protocol):
     rig = rigs(kafka=PROTOCOLS[protocol], partitions=2)
     done = threading.Event()

@@ -26,6 +26,7 @@ def start_old(rig, old_code):
     return rig.pipeline.processes[-1]
 
 
+@pytest.mark.slow  # The release has to compile its own code.
 def test_a_group_is_upgraded_one_process_at_a_time_and_from_a_kill(rigs, old_code):
     rig = rigs()
     killed = start_old(rig, old_code).wait_until_ready()
