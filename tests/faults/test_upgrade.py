@@ -1,5 +1,9 @@
 """A group that goes from the release with format 1 to this code."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 
 from coverstream.testing.pipeline import Process
@@ -18,7 +22,10 @@ REFUSED_BY_THE_RELEASE = (
 
 @pytest.fixture(scope="module")
 def old_code(tmp_path_factory):
-    return releases.unpack(releases.FORMAT_1, tmp_path_factory.mktemp("release"))
+    """Compiled ahead: on a busy machine that takes longer than a process may take to get ready."""
+    variables = releases.unpack(releases.FORMAT_1, tmp_path_factory.mktemp("release"))
+    subprocess.run([sys.executable, "-m", "coverstream", "compile"], env=os.environ | variables, check=True)
+    return variables
 
 
 def start_old(rig, old_code):
