@@ -8,9 +8,23 @@ from coverstream.service.kafka.transactions import Transactions
 from tests.waiting import eventually
 
 
+def proof_of_a_member_that_has_left(settings):
+    group, admin = settings.group_id, clients.admin(settings, print)
+    with clients.consumer(settings, group, member=True) as member:
+        member.subscribe([settings.input_topic])
+        # A consumer that is closed halfway through joining does not leave, and its proof stays good.
+        eventually(lambda: (member.poll(0.1), member.assignment())[1])
+        proof = clients.membership(member)
+    assert proof
+    eventually(lambda: not admin.describe_consumer_groups([group])[group].result().members)
+    return proof
+
+
 def test_the_producers_that_failed_commits_replace_are_freed_without_the_collector(pipelines, monkeypatch):
     """Each has threads and buffers, and a steady service may not collect cycles for hours."""
     settings, made = pipelines().settings, []
+    proof = proof_of_a_member_that_has_left(settings)
+    monkeypatch.setattr(clients, "membership", lambda _: proof)
 
     class Producer(clients.Producer):
         def __init__(self, config):
@@ -18,11 +32,7 @@ def test_the_producers_that_failed_commits_replace_are_freed_without_the_collect
             made.append(weakref.ref(self))
 
     monkeypatch.setattr(clients, "Producer", Producer)
-    with clients.consumer(settings, settings.group_id, member=True) as member:
-        member.subscribe([settings.input_topic])
-        proof = eventually(lambda: (member.poll(0.1), clients.membership(member))[1])
-    monkeypatch.setattr(clients, "membership", lambda _: proof)  # That of a member which has left.
-    transactions = Transactions(settings, settings.group_id, member, 1 << 20)
+    transactions = Transactions(settings, settings.group_id, None, 1 << 20)
     gc.disable()
     try:
         while len(made) < 4:
