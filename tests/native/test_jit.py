@@ -49,6 +49,12 @@ def test_code_is_cached_until_a_callee_in_another_file_changes(package):
     assert run(package) == (6, False)
 
 
+def test_new_code_can_call_an_entry_that_came_from_the_cache(package):
+    run(package)
+    caller = "from coverstream.native.jit import compiled; print(compiled(lambda x: 10 * run(x))(4))"
+    assert package.run(f"{MAIN}\n{caller}") == ("2 1\n50", "")
+
+
 def test_a_cache_that_cannot_be_written_costs_only_time(package):
     package.cache.write_text("a file where the folder should be")
     assert run(package) == (2, False)

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing uses them, and they spin as numpy loads.
+    gc.disable()  # Until the command is loaded: imports make many objects and no garbage.
     status = execute(sys.argv[1:])
     for stream in (sys.stdout, sys.stderr):
         try:
@@ -31,14 +32,15 @@ def execute(argv: list[str]) -> int:
     structured = args.command == "run"
     logs.configure(structured=structured)
     try:
-        gc.disable()  # Imports make many objects and no garbage.
         from coverstream.config import loading
 
         settings = loading.load(setting_flags(args), args.config)
         logs.configure(structured=structured, level=settings.log_level)
         logs.hide(settings.secrets())
         command = importlib.import_module(f"coverstream.cli.{args.command}")
-        gc.enable()
+        if not gc.isenabled():
+            gc.freeze()  # Else the next collections would go through all of those objects.
+            gc.enable()
         command.run(args, settings)
     except CoverstreamError as error:
         log.error("%s", error)
@@ -50,6 +52,4 @@ def execute(argv: list[str]) -> int:
     except Exception:
         log.exception("an unexpected failure; this is a bug in coverstream")
         return 1
-    finally:
-        gc.enable()
     return 0

@@ -7,7 +7,6 @@ import contextlib
 import functools
 import inspect
 import logging
-import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from numba.core.runtime.nrt import rtsys
 from numba.core.types.misc import unliteral
 from numba.np import arrayobj
 
-from coverstream.native import cache, fingerprint, indexing, inference, linking, misses
+from coverstream.native import cache, fingerprint, indexing, inference, linking, misses, stored
 
 # The methods that this module and its helpers call or replace, with the number of parameters of each.
 _METHODS = (
@@ -29,6 +28,7 @@ _METHODS = (
     (codegen.JITCPUCodegen, "magic_tuple", 1),
     (codegen.JITCPUCodegen, "set_env", 3),
     (codegen.JITCodeLibrary, "_ensure_finalized", 1),
+    (codegen.JITCodeLibrary, "_get_module_for_linking", 1),
     (codegen.JITCodeLibrary, "_optimize_final_module", 1),
     (codegen.JITCodeLibrary, "_finalize_final_module", 1),
     (codegen.JITCodeLibrary, "get_pointer_to_function", 2),
@@ -41,6 +41,7 @@ _OTHER_NAMES = (
     (cpu.CPUTargetOptions, "_nrt"),
     (cpu.CPUTargetOptions, "no_cpython_wrapper"),
     (cpu.CPUTargetOptions, "no_cfunc_wrapper"),
+    (registry.cpu_target.target_context.codegen()._engine, "_defined_symbols"),
     (config, "reload_config"),
     (serialize, "dumps"),
     (sigutils, "normalize_signature"),
@@ -112,15 +113,12 @@ class _Files:
         return self.cache_path / f"{self._name}-{key}{cache.SUFFIX}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if not (path := self.path(signature)) or not (stored := cache.read(path)):
+        if not (path := self.path(signature)) or not (data := cache.read(path)):
             return None
         # numba would load its whole compiler here, which outlasts a small job. Its runtime is enough.
         rtsys.initialize(context)
         try:
-            arguments, code = pickle.loads(stored)
-            if arguments != _arguments(signature):  # Two types may have one name.
-                return None
-            return compiler.CompileResult._rebuild(context, *code)
+            return stored.from_bytes(data, _arguments(signature), context)
         except Exception as error:
             _warn_once(f"machine code cannot be loaded, so it is compiled again: {error!r}")
             return None
@@ -130,7 +128,7 @@ class _Files:
         try:
             # A dynamic global is an address, which holds in this process only.
             if (path := self.path(signature)) and not result.library.has_dynamic_globals:
-                cache.write(path, serialize.dumps((_arguments(signature), result._reduce())))
+                cache.write(path, stored.to_bytes(result, _arguments(signature)))
         except Exception as error:
             _warn_once(f"machine code cannot be cached, so each start compiles it: {error!r}")
 

@@ -111,6 +111,7 @@ class Service:
         stages: list[Stage[Any]] = [stage for stage in (ingest, solve) if stage is not None]
         if self._exit_at_end and ingest:
             ingest.stop_at(self._ends(cluster, context.topics.input))
+        gc.set_threshold(_YOUNG_OBJECTS)
         # The group is joined only after compiling, which would hold up its partitions.
         if ingest:
             warmup.ingest(settings.chosen_engine)
@@ -121,7 +122,6 @@ class Service:
         if settings.is_ranked:
             warmup.prepare("ranking")
         gc.freeze()
-        gc.set_threshold(_YOUNG_OBJECTS)
         watchdog = Watchdog(context, stages)
         self.server.set_probes({"/healthz": watchdog.why_unhealthy, "/readyz": watchdog.why_not_ready})
         self.server.page.views.attach(ingest, solve)
