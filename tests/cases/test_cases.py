@@ -4,15 +4,12 @@ A `.records` file has a Kafka record on each line.
 """
 
 import json
-import logging
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from coverstream.cli import execute
+from tests.commands import command
 from tests.topics import read_json, write_topic
 
 HERE = Path(__file__).parent
@@ -37,11 +34,10 @@ def assert_holds(case, results, refusal, warnings):
 
 
 @cases(of_records=False)
-def test_a_file(case, capsys, monkeypatch):
-    monkeypatch.setattr(logging.root, "handlers", [])
+def test_a_file(case):
     path = str(HERE / "inputs" / case["file"])
-    status = execute(["solve", path, "--json", *case["flags"]])
-    output, said = capsys.readouterr()
+    done = command("solve", path, "--json", *case["flags"])
+    status, output, said = done.returncode, done.stdout, done.stderr
     assert status in (0, 2), said
     assert status or len(re.findall(r"read as .* rows read, .* skipped", said)) == 1
     trouble = "\n".join(
@@ -61,8 +57,7 @@ def test_records(case, kafka, pipelines):
         )
         write_topic(kafka, pipeline.settings.input_topic, [value], key=record["key"])
     process = pipeline.start("--exit-at-end", *case["flags"])
-    command = [sys.executable, "-m", "coverstream", "inspect", "--json", *case["flags"]]
-    inspected = subprocess.run(command, env=pipeline.environment(), capture_output=True, text=True)
+    inspected = command("inspect", "--json", *case["flags"], environment=pipeline.environment())
     assert process.wait() == 0, process.log
     letters = [letter["detail"] for letter in read_json(kafka, pipeline.settings.dead_letters_topic)]
     warnings = "\n".join(line for line in process.log.splitlines() if '"warning"' in line)

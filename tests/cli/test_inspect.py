@@ -1,15 +1,14 @@
 """`inspect FILE`. tests/cases has it on topics."""
 
 import json
-import subprocess
-import sys
+
+from tests.commands import command
 
 CALLS = "client,upstream,status\nweb-1,db,500\nweb-2,\x1b[2Jdb,200\n"
 
 
 def inspect(text, *flags):
-    command = [sys.executable, "-m", "coverstream", "inspect", "-", *flags]
-    return subprocess.run(command, input=text, capture_output=True, text=True)
+    return command("inspect", "-", *flags, text=text)
 
 
 def test_it_shows_the_parts_the_first_events_and_what_is_skipped():

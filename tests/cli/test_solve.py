@@ -9,21 +9,20 @@ from collections import defaultdict
 
 import pytest
 
+from tests.commands import command
 from tests.oracle import Multigraph, assert_right, is_cover
 
 
 def run(*arguments, text=""):
-    command = [
-        sys.executable,
-        "-c",
-        "from coverstream.cli import main; main()",
-        "solve",
-        *map(str, arguments),
-    ]
-    return subprocess.run(command, input=text, capture_output=True, text=True, check=False)
+    return command("solve", *arguments, text=text)
 
 
-def solve(*arguments, text=""):
+def run_in_a_new_process(*arguments, text=""):
+    line = [sys.executable, "-m", "coverstream", "solve", *map(str, arguments)]
+    return subprocess.run(line, input=text, capture_output=True, text=True, check=False)
+
+
+def solve(*arguments, text="", run=run):
     done = run(*arguments, "--json", text=text)
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]
@@ -87,7 +86,8 @@ def test_every_graph_is_right_at_every_prefix_and_solutions_do_not_flap(flags):
 def test_the_same_file_gives_the_same_bytes():
     text = "u,v,op\n" + "".join(f"hub{leaf % 2},{leaf},insert\n" for leaf in range(20_000))
     text += "hub0,0,delete\nhub1,1,delete\n"  # The new mates are sampled, so they depend on the seed.
-    first, second = (solve("-", "--problem", "matching", "--k", 2, text=text) for _ in range(2))
+    flags = "--problem", "matching", "--k", 2
+    first, second = (solve("-", *flags, text=text, run=way) for way in (run, run_in_a_new_process))
     assert first == second
     assert len(first[0]["solution"]) == 2
 
@@ -134,7 +134,7 @@ def test_a_graph_that_the_window_has_left_gets_an_empty_result():
     ],
 )
 def test_what_cannot_be_answered_stops_with_its_cause_and_no_result(flags, text, status, message):
-    done = run("-", *flags, text=text)
+    done = run_in_a_new_process("-", *flags, text=text)
     assert (done.returncode, done.stdout) == (status, "")
     assert message in done.stderr
     assert "Traceback" not in done.stderr

@@ -4,6 +4,7 @@ import _thread
 import itertools
 import math
 import random
+import signal
 import threading
 
 import networkx as nx
@@ -238,7 +239,10 @@ def test_another_thread_can_cancel_an_endless_search(solver, hopeless):
 
 
 @both
-def test_ctrl_c_ends_an_endless_search(solver, hopeless):
+def test_ctrl_c_ends_an_endless_search(solver, hopeless, request):
+    # A shell starts its background jobs with this signal ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     solve(solver, 800, hopeless, 800, Countdown(60))  # So that the signal meets the search, not the compiler.
     threading.Timer(0.2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
