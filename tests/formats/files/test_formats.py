@@ -104,6 +104,11 @@ def test_a_graphs_file_gives_its_edges_with_their_attributes(edges, write):
     ]
 
 
+def test_parquet_with_no_rows_is_an_empty_graph_whatever_its_types(read):
+    texts, ids = pyarrow.array([], pyarrow.string()), pyarrow.array([], pyarrow.uuid())
+    assert read(parquet(u=texts, v=texts, trace=pyarrow.StructArray.from_arrays([ids], ["id"]))) == []
+
+
 def test_parquet_has_structs_times_and_conditions_like_any_table(read):
     noon = datetime.datetime(2030, 1, 31, 12, tzinfo=datetime.UTC)
     content = parquet(

@@ -30,8 +30,13 @@ def read(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Eve
     source.report.unit = "row"
     with library_errors("Parquet"):
         file = pyarrow.parquet.ParquetFile(source.as_file(), buffer_size=1 << 20)
-        batches: Iterator[Any] = map(_flat, file.iter_batches(_BATCH_ROWS))
-        first = next(batches, None) or _flat(pyarrow.RecordBatch.from_pylist([], file.schema_arrow))
+        # `pyarrow.table` would import pandas, which is slow.
+        batches: Iterator[Any] = (
+            _flat(pyarrow.Table.from_batches([batch])) for batch in file.iter_batches(_BATCH_ROWS)
+        )
+        first = next(batches, None)
+        if first is None:  # The file has columns, and no rows.
+            first = _flat(file.read())
         exact = dataclasses.replace(options, delimiter=",", exact=True)
         head = read_head(_as_csv(first.slice(0, SAMPLE_ROWS), header=True), mapping, exact)
         columns = choose_columns(head, mapping, options.keep_times, source.report)
@@ -45,9 +50,8 @@ def read(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Eve
             yield from read_text(texts, source, mapping, options)
 
 
-def _flat(batch: Any) -> Any:
+def _flat(table: Any) -> Any:
     """A struct's fields become columns with dotted names. Lists and maps can play no part."""
-    table = pyarrow.Table.from_batches([batch])  # `pyarrow.table` would import pandas, which is slow.
     while any(map(pyarrow.types.is_struct, table.schema.types)):
         table = table.flatten()
     return table.select([i for i, kind in enumerate(table.schema.types) if not pyarrow.types.is_nested(kind)])
