@@ -14,6 +14,7 @@ from coverstream.testing.apache import ApacheKafka, missing_tools
 from coverstream.testing.brokers import NoBroker, broker
 
 NO_KAFKA = "needs Kafka: "
+LONGEST = ("soak", "components", "faults", "native", "warmup", "updates", "solvers")
 TEST_VARIABLES = ("COVERSTREAM_TEST_", "COVERSTREAM_REQUIRE_KAFKA", "COVERSTREAM_DATASETS")
 
 
@@ -83,7 +84,7 @@ def pytest_collection_modifyitems(items):
         if {"kafka", "apache_kafka"} & set(getattr(item, "fixturenames", ())):
             item.add_marker("kafka")
     # The longest go in front, so that no worker is left with them at the end.
-    items.sort(key=lambda item: {"soak": 0, "components": 0, "faults": 1}.get(item.path.parent.name, 2))
+    items.sort(key=lambda item: (not item.get_closest_marker("kafka"), item.path.parent.name not in LONGEST))
 
 
 def pytest_terminal_summary(terminalreporter):

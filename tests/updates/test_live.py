@@ -98,6 +98,17 @@ def test_what_is_stored_follows_the_live_rows_and_a_loss_is_noticed():
             list(Journal(new_live("table", 5), journal.ledger).restore(topic | {key: None}, "it"))
 
 
+def test_what_is_stored_for_a_small_busy_table_stops_growing_after_one_round_of_segments():
+    journal, topic, sizes = Journal(new_live("table", 5), None), {}, []
+    for turn in range(600):  # Each changes all 500 rows, so a round takes about a hundred.
+        journal.apply(versions(range(500), 1, f"hub-{turn:03}"))
+        for kind, number, payload in journal.drain(with_snapshot=True):
+            topic[kind, number] = len(payload or b"")
+        sizes.append(sum(topic.values()))
+    assert sizes[100] > 1.8 * sizes[50]
+    assert max(sizes) < 1.05 * max(sizes[:120])
+
+
 @pytest.mark.parametrize(("updates", "most"), [("set", 40), ("table", 48 + 15)])
 def test_memory_follows_what_is_live_and_is_given_back(updates, most):
     live = new_live(updates, 5)
