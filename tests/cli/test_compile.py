@@ -4,8 +4,6 @@ import json
 import subprocess
 import sys
 
-import pytest
-
 # Runs command lines in one process, and reports each compiled loop's signatures after each of them. This sees
 # a gap even when the cache on disk already fills it.
 OBSERVER = """
@@ -25,7 +23,6 @@ os._exit(0)
 """
 
 
-@pytest.mark.slow
 def test_the_commands_need_nothing_that_compile_leaves_out(pipelines, tmp_path):
     ring = [(f"a-rather-long-name-{i}", i + 1, 1_700_000_000 + i) for i in range(50)]
     ring += [(i, (i + step) % 50, 1_700_000_100) for i in range(50) for step in (1, 7)]

@@ -37,7 +37,8 @@ def events_in(summary: bytes) -> int:
 
 
 def kernel_of(summary: bytes) -> Kernel:
-    return Kernel(np.frombuffer(summary, np.int64, bytes_at(summary, _COUNTERS.size) // 8, _COUNTERS.size))
+    # A copy, since numba compiles once more for an array that is read-only.
+    return Kernel(np.frombuffer(bytearray(kernel_bytes(summary)), np.int64))
 
 
 def attachment_of(summary: bytes) -> bytes:
