@@ -47,18 +47,6 @@ def test_compressed_files_are_read_and_cut_ones_are_refused(edges, pack):
 @pytest.mark.parametrize(
     "text",
     [
-        " src | dst \n-----+-----\n a   | hub\n b   | hub\n(2 rows)\n",
-        "src|dst\na|hub\nb|hub\n(2 rows)\n",
-        "+-----+-----+\n| src | dst |\n+-----+-----+\n| a   | hub |\n| b   | hub |\n+-----+-----+\n2 "
-        "rows in set (0.00 sec)\n",
-        "┌─────┬─────┐\n│ who │ why │\n├─────┼─────┤\n│ a   │ hub │\n│ b   │ hub │\n└─────┴─────┘\n",
-        "src  dst\n---  ---\na    hub\nb    hub\n",
-        "src | dst\n:-- | --:\na | hub\nb | hub\n",
-        "|    | src | dst |\n|---:|:----|:----|\n|  0 | a   | hub |\n|  1 | b   | hub |\n",
-        "My edges\n--------\nsrc,dst\na,hub\nb,hub\n",
-        "  who  why\n0   a  hub\n1   b  hub\n\n[2 rows x 2 columns]\n",
-        "   0    1\n0  a  hub\n1  b  hub\n",
-        "  source target\n7      a    hub\n3      b    hub\n",
         '"","V1","V2"\n"1","a","hub"\n"2","b","hub"\n',
         "#separator \\x09\n#fields\tid.orig_h\tx\tid.resp_h\n#types\ta\tb\tc\n"
         'a\t-\thub\nb\t"q\thub\n#close\tnow\n',
@@ -68,7 +56,7 @@ def test_compressed_files_are_read_and_cut_ones_are_refused(edges, pack):
         '{"schema": {}, "payload": {"u": "b", "v": "hub", "x": NaN}}',
     ],
 )
-def test_tables_as_programs_print_them(edges, text):
+def test_tables_as_programs_export_them(edges, text):
     assert edges(text) == STAR
 
 

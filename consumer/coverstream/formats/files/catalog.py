@@ -36,9 +36,10 @@ class Format(NamedTuple):
 
 
 _JSON = rb"""\s*(?:\{\s*(?:["'}]|\w+\s*:\s)|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,)|[\[{]\s*$)"""
-RULE = r"[ \t]*(?=.*(?:-{3}|─{3}|:-|-:|-\|))(?:[-+|:= ]|[─-╿])+"
+RULE = r"[ \t]*(?=.*(?:-{3}|\+==|[─-╿]{3}|:-|-:|-\|))(?:[-+|:= ]|[─-╿])+"
 """A line that is drawn across a printed table."""
-_DRAWN = RULE.replace("[─-╿]", r"\xe2[\x94\x95].").replace("─{3}", "(?:─){3}").encode()
+_DRAWN = RULE.replace("[─-╿]", r"(?:\xe2[\x94\x95].)").encode()
+_PRINTED = rb"(?:(?=[+\xe2]|--- )|[^#%%\n].*\n)%s\n" % _DRAWN  # The top of a frame, or a header's rule.
 _DELIMITED = Format(("csv", "tsv", "edges", "bipartite", "dimacs"), "delimited.table.read_table")
 _BINARY = (
     Format(("parquet",), "rewritten.parquet.read", rb"PAR1\x15"),
@@ -46,18 +47,19 @@ _BINARY = (
 )
 _TEXT = (
     Format(("json", "jsonl"), "json.table.read_json", _JSON),
-    Format(("zeek",), "rewritten.tables.read_zeek", rb"#separator "),
+    Format(("zeek",), "rewritten.zeek.read_zeek", rb"#separator "),
     Format(("graphml",), "rewritten.libraries.read_graphml", rb"(?s)\s*<.*?(?<=<)graphml\b"),
     Format(("gml",), "rewritten.libraries.read_gml", rb"(?:(?:Creator|Version|#).*\n|\s)*+graph\s*\["),
     Format(("pajek",), "rewritten.libraries.read_pajek", rb"(?i)(?:(?:%|\*network).*\n|\s)*+\*vertices +\d"),
     Format(("adjacency",), "rewritten.lists.read_adjacency", suffix=".adjlist"),
     Format(("metis",), "rewritten.lists.read_metis", suffix=".metis"),
     Format(("sif",), "rewritten.lists.read_sif", suffix=".sif"),
-    Format((), "rewritten.tables.read_printed", rb"\s*(?:%s\n)?[^#%%\n].*\n%s\n" % (_DRAWN, _DRAWN)),
+    Format((), "rewritten.printed.read_printed", _PRINTED),
 )
 _NOT_READ = (
     (rb"(?i)\A\s*<(?:\?xml|!doctype|html|gexf)\b", "XML or HTML"),
     (rb"(?m)^[ \t]*(?:strict )?(?:di)?graph\b[^\n,;]*\{", "Graphviz"),
+    (rb"\A(?:\d+ +[^\d\s].*\n)+#\n(?=\d+ +\d+\s)", "the Trivial Graph Format"),
     (rb"\Aversion https://git-lfs", "a Git LFS pointer"),
     (rb'(?m)^[ \t]*\[?\{\s*"[^"\n]*"[ \t]*:', "JSON below other text"),
 )

@@ -13,10 +13,11 @@ from coverstream.native.jit import compiled_nogil
 from coverstream.sketches.arithmetic import mix
 
 BY_WHERE = "by WHERE"
+_LEFT_OUT = ["...", "..", "…", "·"]  # What pandas, Polars and DuckDB print in place of the middle rows.
 _NO_VALUE = [
+    *_LEFT_OUT,
     "-",
     "--",
-    "...",
     "?",
     "\\N",
     *(
@@ -79,11 +80,10 @@ class Report:
             and (found := _first_among(events.words, events.starts, _NO_VALUE_WORDS)) >= 0
         ):
             self._seeks_no_value, text = False, _NO_VALUE[found]
-            self.warn(
-                0,
-                f"took {shown(text)} for an id, though it usually means no value; skip such rows with "
-                f"--where",
-            )
+            meaning = "means no value; skip such rows with --where"
+            if text in _LEFT_OUT:
+                meaning = "stands for rows that were not printed; save the whole table as CSV"
+            self.warn(0, f"took {shown(text)} for an id, though it usually {meaning}")
 
     def announce(self) -> None:
         roles = [f"{role} = {name if name.isdecimal() else shown(name)}" for role, name in self.roles.items()]

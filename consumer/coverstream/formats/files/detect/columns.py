@@ -1,5 +1,6 @@
 """Decides which columns hold an event's parts: by the flags, then by their names, then by their values."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -76,9 +77,11 @@ class _Chooser:
         self._flags()
         self._usual_names()
         self._op()
+        self._check_colons()
         if "u" not in self.of or "v" not in self.of:
             self._endpoints()
         self._check_downs()
+        self._check_delete_marks()
         if self.mapping.timed and "time" not in self.of:
             raise BadFile(self.line, f"times are needed, but {self._layout()} names no time; pass --time")
         columns = Columns(self.of, self._width(), *self._watched(), self._numbered(), self.tested, self.row)
@@ -206,6 +209,30 @@ class _Chooser:
         if set(known) == {"-"} and not chosen:  # A dash alone usually stands for no value.
             return False
         return name is None or bool(chosen) or not _SIGNS.issuperset(known)
+
+    def _check_colons(self) -> None:
+        """In `a: b c`, the colon is no part of an id, and more neighbours may follow. `fe80::` is an id."""
+        firsts = self._values(0) if self.head.dialect.delimiter == BLANKS else []
+        may_be_end = self.mapping.u is None and self._name(0) != ""  # R's row numbers have no name.
+        if (
+            firsts
+            and may_be_end
+            and self.of.get("u", 0) == 0
+            and all(re.fullmatch(r"[^:]+:", value) for value in firsts)
+        ):
+            advice = "for lists of neighbours, pass --format adjacency, or else pass --u and --v"
+            raise BadFile(self.line, f"each row starts like {shown(firsts[0])}, with a colon; {advice}")
+
+    def _check_delete_marks(self) -> None:
+        """A column such as `deleted` holds no op words, and so would pass unnoticed."""
+        for column in self._free() if self.mapping.op is None and "op" not in self.of else ():
+            if self._name(column) in names.DELETE_MARKS and column not in self.tested:
+                name = shown(self.names[column])
+                self.report.warn(
+                    self.line,
+                    f"every row is taken for an insert, whatever {name} says; pass --op {name} with "
+                    f"--insert-words and --delete-words, skip rows with --where, or pass --op {NO_OP}",
+                )
 
     def _check_downs(self) -> None:
         """A `down` that follows no `up` may just as well list a failing link, which is an insert."""

@@ -93,6 +93,8 @@ def read_head(data: bytes, mapping: Mapping, options: FileOptions) -> Head:
         head.kind, head.two_sided, head.weights, head.rows = "konect", konect[1] == "bip", konect[2], rows
     else:
         head.header, head.rows = find_header(rows, comments, dialect, mapping, options.header)
+        if tibble := re.match(r"# a tibble: (\d[\d,]{0,18})", banner):  # R prints only its first rows.
+            head.declared_edges = int(tibble[1].replace(",", ""))
         head.start = max(head.start, head.header.end, *(row.end for row in head.header.titles))
     return head
 

@@ -46,6 +46,8 @@ def find_header(
     }
     if wanted is not False and (header := _over_row_numbers(rows)):
         return header, rows[1:]
+    if wanted is not False and _are_types(rows[1:2]) and (header := _over_row_numbers([rows[0], *rows[2:]])):
+        return replace(header, end=rows[1].end), rows[2:]
     if wanted is not False and (at := _named_row(rows, asked, wanted)) is not None:
         return Header(rows[at].cells, rows[at].line, rows[at].end, rows[:at]), rows[at + 1 :]
     top = next((i for i, row in enumerate(rows[:_MAX_TITLE_ROWS]) if not _is_caption(row)), 0)
@@ -67,7 +69,7 @@ def _over_row_numbers(rows: list[Row]) -> Header | None:
     """R and pandas number the rows, in a first column that has no name."""
     if len(rows) < 2 or len(rows[1].cells) < 3:
         return None
-    first, numbers = rows[0], [row.cell(0) for row in rows[1:] if not row.text.startswith("[")]
+    first, numbers = rows[0], [row.cell(0).rstrip(":") for row in rows[1:] if not row.text.startswith("[")]
     is_unnamed = len(first.cells) + 1 == len(rows[1].cells) == len(rows[len(numbers)].cells)
     cells = ["", *first.cells] if is_unnamed else first.cells
     counts = [str(i) for i in range(max(len(rows), len(cells)))]
@@ -80,6 +82,11 @@ def _over_row_numbers(rows: list[Row]) -> Header | None:
     if looks_named and (in_order or are_labels):
         return Header(cells, first.line, first.end)
     return None
+
+
+def _are_types(rows: list[Row]) -> bool:
+    """R's tibbles and data tables have a line such as `<chr> <int>` under their names."""
+    return any(all(re.fullmatch(r"<\w+>", cell) for cell in row.cells) for row in rows)
 
 
 def _is_caption(row: Row) -> bool:

@@ -21,6 +21,7 @@ OPS = _words("op operation")
 CATEGORIES = _words("type kind status state")
 MAYBE_OPS = (*_words("action event eventtype change changetype optype delta"), *CATEGORIES)
 """An op column if it holds op words; for a category, 1 and -1 are not enough."""
+DELETE_MARKS = _words("deleted isdeleted removed isremoved")
 WEIGHTS = _words(
     "weight weights w wt rating ratings score value val cost count distance dist length capacity amount "
     "vote votes trust sentiment polarity strength stars duration"
