@@ -38,6 +38,8 @@ TABLES = [
     f"╒═════╤═════╕\n│ who │ why │\n╞═════╪═════╡\n│ a   │ hub │\n{MIDDLE}│ b   │ hub │\n╘═════╧═════╛\n",
     f"┏━━━━━┳━━━━━┓\n┃ who ┃ why ┃\n┡━━━━━╇━━━━━┩\n{ROWS}{BOTTOM}",
     "| src | dst |\n|---|---|\n| a | hub |\nb | hub\n",
+    "# Edges\n\nOf today:\n\n| who | why |\n|---|---|\n| a | hub |\n| b | hub |\n",
+    "db=# select * from e;\n who | why \n-----+-----\n a   | hub\n b   | hub\n(2 rows)\n\ndb=# \n",
 ]
 
 
@@ -64,6 +66,12 @@ def test_a_whole_table_gives_no_warning(edges, text, caplog):
         ("  source target\n0 a b\n... ... ...\n99 c d\n", "rows that were not printed"),
         (TIBBLE.replace("2 x 2", "1,000 x 2"), "declares 1000 edges but holds 2"),
         ("| 1 | 2 |\n|---|---|\n| 2 | 3 |\n", "--no-header"),
+        ("u,v\n1.23457E+11,2\n5,3\n", "rounded by a spreadsheet"),
+        ("client=a server=b\nclient=b server=c\nclient=d server=b\n", "key=value"),
+        ("  (0, 1)\t1\n  (1, 2)\t1\n", "all of '(0, 1)' for one id"),
+        ('k1\t{"u":"a","v":"b"}\nk2\t{"u":"b","v":"c"}\n', "for one id"),
+        ("a -- b;\nb -- c;\n", "all of 'b;' for one id"),
+        ("edges:\n  - [a, b]\n  - [b, c]\n", "all of '- [b' for one id"),
         ("u,v,__deleted\na,b,false\na,b,true\n", "whatever '__deleted' says"),
         ('{"u": 1, "v": 2}\n{"u": 1, "v": 2, "isDeleted": true}\n', "whatever 'isDeleted' says"),
     ],
@@ -95,9 +103,11 @@ def test_what_is_no_list_of_edges_is_refused(edges, text, cause):
         edges(text)
 
 
-def test_their_lookalikes_are_read(edges):
+def test_their_lookalikes_are_read_with_no_warning(edges, caplog):
     assert edges("fe80:: a\nfe81:: a\n") == "fe80:: a, fe81:: a"
     assert edges("1 2\n#\n3 4\n") == "1 2, 3 4"
+    assert edges("(0, 0)\t(0, 1)\n(0, 1)\t(1, 1)\n") == "(0, 0) (0, 1), (0, 1) (1, 1)"
+    assert warnings(caplog) == []
 
 
 def test_tables_with_their_lines_mixed_up_give_events_or_an_input_error(read):

@@ -39,7 +39,8 @@ _JSON = rb"""\s*(?:\{\s*(?:["'}]|\w+\s*:\s)|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,)|[\[{]
 RULE = r"[ \t]*(?=.*(?:-{3}|\+==|[─-╿]{3}|:-|-:|-\|))(?:[-+|:= ]|[─-╿])+"
 """A line that is drawn across a printed table."""
 _DRAWN = RULE.replace("[─-╿]", r"(?:\xe2[\x94\x95].)").encode()
-_PRINTED = rb"(?:(?=[+\xe2]|--- )|[^#%%\n].*\n)%s\n" % _DRAWN  # The top of a frame, or a header's rule.
+# The top of a frame, or a header's rule. Above a header with bars there may be a title or a prompt.
+_PRINTED = rb"(?:(?=[+\xe2]|--- )|[^#%%\n].*\n|(?:[^|\n]*\n){1,8}(?:[^#%%\n].*)?\|.*\n)%s\n" % _DRAWN
 _DELIMITED = Format(("csv", "tsv", "edges", "bipartite", "dimacs"), "delimited.table.read_table")
 _BINARY = (
     Format(("parquet",), "rewritten.parquet.read", rb"PAR1\x15"),

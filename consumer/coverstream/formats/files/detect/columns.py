@@ -9,7 +9,7 @@ from coverstream.formats.conditions.judging import judge_cells
 from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.files.delimited.cells import MAX_COLUMNS
 from coverstream.formats.files.detect import names
-from coverstream.formats.files.detect.ends import STOP, WARN, signs_against
+from coverstream.formats.files.detect.ends import STOP, WARN, doubt_about_ids, signs_against
 from coverstream.formats.files.detect.head import Head
 from coverstream.formats.files.options import BLANKS
 from coverstream.formats.files.problems import BadFile, shown
@@ -80,6 +80,8 @@ class _Chooser:
         self._check_colons()
         if "u" not in self.of or "v" not in self.of:
             self._endpoints()
+        if doubt := doubt_about_ids(self._values(self.of["u"]), self._values(self.of["v"])):
+            self.report.warn(self.line, doubt)
         self._check_downs()
         self._check_delete_marks()
         if self.mapping.timed and "time" not in self.of:

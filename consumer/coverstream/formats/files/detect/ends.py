@@ -4,13 +4,17 @@ Each sign to the contrary has a weight. Their sum decides between going on, a wa
 """
 
 import itertools
+import re
 from collections.abc import Iterator
 
 from coverstream.formats.files.delimited.rows import Row
 from coverstream.formats.files.detect import names
+from coverstream.formats.files.problems import shown
 
 WARN, STOP = 1, 3
 Sign = tuple[int, str]
+# A tuple, a list, a JSON object, the end of a statement, or a bracket that the delimiter has cut off.
+_MORE_THAN_AN_ID = r'\(.*,.*\)|\[.*,.*\]|\{".*|.*;|[^][()]*[(\[][^])]*'
 
 
 def signs_against(rows: list[Row], columns: list[int], is_guess: bool) -> Iterator[Sign]:
@@ -21,6 +25,23 @@ def signs_against(rows: list[Row], columns: list[int], is_guess: bool) -> Iterat
         yield from _of_the_pair(first, second) if first and second else [(STOP, "a column is empty")]
     if is_guess and others and first and second:
         yield from _of_rivals(rows, first, second, others)
+
+
+def doubt_about_ids(us: list[str], vs: list[str]) -> str | None:
+    """What the chosen columns seem to hold in place of plain ids. Any text is an id, so this only warns."""
+
+    def ends_like(pattern: str) -> list[str]:
+        return [ids[0] for ids in (us, vs) if ids and all(re.fullmatch(pattern, value) for value in ids)]
+
+    if rounded := [value for value in us + vs if re.fullmatch(r"\d[.,]\d{1,5}E\+[1-9]\d", value)]:
+        return f"{shown(rounded[0])} looks rounded by a spreadsheet, which merges ids; export them as text"
+    if len(pairs := ends_like(r"[A-Za-z_]\w*=[^=,]*")) == 2:
+        return (
+            f"took all of {shown(pairs[0])} for an id; pairs of key=value are not read, so save CSV or JSON"
+        )
+    if len(nested := ends_like(_MORE_THAN_AN_ID)) == 1:  # Where both are tuples, they are a grid's vertices.
+        return f"took all of {shown(nested[0])} for one id; if it is not, save one plain id in each column"
+    return None
 
 
 def _of_any_pair(rows: list[Row], first: list[str], second: list[str], is_guess: bool) -> Iterator[Sign]:

@@ -18,7 +18,7 @@ from coverstream.formats.files.source import Source
 from coverstream.formats.mapping import Mapping
 from coverstream.model.events import Events
 
-_TOP_LINES = 10
+_TOP_LINES = 16
 _BAR = re.compile(r"(?<!\\)\||[│┃║┆]")
 _NOTE = re.compile(
     r"\(\d+ rows?(?: affected)?\)|\d+ rows? (?:in set|selected).*|Time: [\d.]+ ms.*"
@@ -56,13 +56,13 @@ class _Layout:
         places = [i for i, line in enumerate(top) if line.strip()]
         # A letter for each line: a rule, a row with bars, or other text.
         kinds = "".join("-" if _is_rule(top[i]) else "|" if _BAR.search(top[i]) else "t" for i in places)
-        at = 2 if kinds.startswith("t-|") else len(kinds) - len(kinds.lstrip("-"))  # Past a frame's title.
+        at = kinds.index("|") if re.match(r"t*(?:-\||\|-)", kinds) else len(kinds) - len(kinds.lstrip("-"))
         first, second, third = [*(top[i] for i in places[at : at + 3]), "", "", ""][:3]
         self._types = None
         """The place of a line that has the columns' types."""
         if _DUCKDB_TYPES.search(second):
             self._types = places[at + 1]
-        elif at and third and _POLARS_DASHES.match(second):
+        elif kinds[:at].endswith("-") and third and _POLARS_DASHES.match(second):
             self._types = places[at + 2]
         rule = next(filter(_is_rule, top), "")
         self._starts = [run.start() for run in re.finditer("[-─]+", rule)]
@@ -74,8 +74,8 @@ class _Layout:
     def cells(self, place: int, line: str) -> list[str]:
         if place == self._types or not line.strip() or _is_rule(line) or _NOTE.fullmatch(line.strip("│ \t")):
             return []
-        if self._is_framed and not _BAR.search(line):
-            self._report.warn(place + 1, f"skipped {shown(line)}; it lies outside the table's frame")
+        if self._has_bars and not _BAR.search(line):
+            self._report.warn(place + 1, f"skipped {shown(line)}; it is no row of the table")
             return []
         return self._split(line)
 
