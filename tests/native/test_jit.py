@@ -55,6 +55,17 @@ def test_new_code_can_call_an_entry_that_came_from_the_cache(package):
     assert package.run(f"{MAIN}\n{caller}") == ("2 1\n50", "")
 
 
+def test_a_helper_is_not_forced_inline_because_its_caller_is(package):
+    script = """
+from coverstream.native.jit import compiled, hot, inlined
+inner = hot(lambda x: x + 1)
+outer = inlined(lambda x: 2 * inner(x))
+compiled(lambda x: outer(x))(1)
+print(*("alwaysinline" in f.inspect_llvm(f.signatures[0]) for f in (inner, outer)))
+"""
+    assert package.run(script) == ("False True", "")
+
+
 def test_a_cache_that_cannot_be_written_costs_only_time(package):
     package.cache.write_text("a file where the folder should be")
     assert run(package) == (2, False)

@@ -50,14 +50,16 @@ def compiled_nogil(function: F) -> F:
     return _entry(function, nogil=True)
 
 
+# Each says whether to force inlining. Left unsaid, numba copies that from whichever caller it compiles first,
+# and all that an `inlined` helper reaches would become one huge function, which is slow to compile.
 def helper(function: F) -> F:
     """Compile a function for compiled callers only. It may allocate and return arrays."""
-    return cast(F, _backend().helper(function, allocates=True))
+    return cast(F, _backend().helper(function, allocates=True, forceinline=False))
 
 
 def hot(function: F) -> F:
     """Like `helper`, without reference counting: it can neither allocate nor return an array."""
-    return cast(F, _backend().helper(function, allocates=False))
+    return cast(F, _backend().helper(function, allocates=False, forceinline=False))
 
 
 def inlined(function: F) -> F:

@@ -47,7 +47,7 @@ def field_count(program: Program) -> int:
     return len(program.first_test) - 1
 
 
-@hot
+@inlined
 def test_field(program: Program, field: int, holds: int, text: Bytes, start: int, end: int) -> None:
     """Run a field's tests. A `SCALAR` is `text[start:end]`."""
     for number in range(program.first_test[field], program.first_test[field + 1]):

@@ -5,17 +5,14 @@ from coverstream.formats.conditions.judging import COMPOUND, EDGE, SCALAR, field
 from coverstream.formats.json.buffer import load
 from coverstream.formats.json.fields import SKIPPED_EVENTS, Reader, form_of, has_value
 from coverstream.formats.json.tokens import ARRAY, ESCAPED, TEXT, unescape
-from coverstream.native.jit import hot, inlined
+from coverstream.native.jit import inlined
 
 
 @inlined
 def judge_image(reader: Reader, begin: int, image: int) -> int:
     """What `judge` says of one image of the object at `begin`. It counts those that are skipped."""
-    return _judge(reader, begin, image) if len(reader.conditions.steps) else EDGE
-
-
-@hot
-def _judge(reader: Reader, begin: int, image: int) -> int:
+    if not len(reader.conditions.steps):
+        return EDGE
     program, notes = reader.conditions, reader.notes
     for field in range(field_count(program)):
         slot = reader.extra_slots[image, field]

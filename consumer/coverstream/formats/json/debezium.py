@@ -27,7 +27,7 @@ from coverstream.formats.json.paths import (
 )
 from coverstream.formats.json.tokens import ABSENT, NULL, OBJECT, TEXT
 from coverstream.formats.json.versions import row_slot
-from coverstream.native.jit import hot, inlined
+from coverstream.native.jit import inlined
 
 _EMPTY_TEXT_BYTES = len('""')
 
@@ -45,7 +45,7 @@ _NO_IMAGES = Images(0, 0, UNKNOWN)
 TOMBSTONE = Images(IN_KEY, IN_KEY + 1, DELETE)
 
 
-@hot
+@inlined
 def changed_images(reader: Reader, begin: int) -> tuple[Images, int]:
     """The images with an edge in the scanned change event at `begin`, and a fault or `NO_FAULT`.
 

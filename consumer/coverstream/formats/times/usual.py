@@ -43,7 +43,7 @@ def after_digits(data: Bytes, at: int, end: int) -> int:
     return at
 
 
-@hot
+@inlined
 def digits_at(data: Bytes, at: int, count: int, end: int) -> int:
     """The value of exactly `count` digits, or `BAD`."""
     value = 0

@@ -93,7 +93,7 @@ def _change_support(walk: Walk, number: int, change: int) -> None:
         progress.violated = toggle(walk.violated, walk.violated_slot, progress.violated, number, change < 0)
 
 
-@hot
+@inlined
 def _set_chosen(walk: Walk, v: int, change: int) -> None:
     """Choose v if `change` is 1, or give it up if -1."""
     vertex = walk.vertices[v]
@@ -107,7 +107,7 @@ def _set_chosen(walk: Walk, v: int, change: int) -> None:
             _change_support(walk, other.clique, -change)
 
 
-@hot
+@inlined
 def _consider_moves(walk: Walk, number: int) -> int:
     """Put an active clique's other vertices into this step's draw. Returns the work.
 

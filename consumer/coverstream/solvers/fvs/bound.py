@@ -72,7 +72,7 @@ def list_neighbours(graph: Multigraph, edges: Ints, neighbours: Ints, free: Ints
     return count, free_count
 
 
-@hot
+@inlined
 def _narrow(
     vertices: Records[Vertex], neighbours: Ints, candidates: Ints, count: int, member: Vertex, copies: int
 ) -> int:

@@ -115,7 +115,7 @@ def load(graph: Multigraph, edges: Ints) -> None:
     counts.listed, counts.front, counts.back = count, 0, 0
 
 
-@hot
+@inlined
 def cut(arcs: Records[Arc], vertices: Records[Vertex], queue: Ints, counts: Counts, arc: int) -> None:
     """Remove an arc's edge, which must not be gone."""
     for side in range(2):

@@ -20,7 +20,7 @@ def _padding(data: Bytes, start: int, size: int) -> bool:
     return code in (_SPACE, _TAB, _CTRL_Z, 0xC2A0, 0xE2808B, 0xE280AF, 0xE38080, 0xEFBBBF)
 
 
-@hot
+@inlined
 def _trimmed(data: Bytes, start: int, end: int) -> tuple[int, int]:
     size = 1
     while size <= min(3, end - start):

@@ -103,7 +103,7 @@ def word_table(meanings: Iterable[tuple[str, int]]) -> Words:
     return table
 
 
-@hot
+@inlined
 def _meaning(table: Words, data: Bytes, start: int, end: int) -> int:
     mixed = np.uint64(0)  # Signed products may not wrap.
     for i in range(start, end):
