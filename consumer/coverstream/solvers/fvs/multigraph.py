@@ -127,7 +127,7 @@ def cut(arcs: Records[Arc], vertices: Records[Vertex], queue: Ints, counts: Coun
             wake(vertices, queue, counts, v)
 
 
-@hot
+@inlined
 def take(graph: Multigraph, v: int) -> None:
     """Put v into the solution and remove it from the graph."""
     arcs, counts = graph.arcs, graph.counts
