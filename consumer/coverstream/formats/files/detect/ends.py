@@ -14,7 +14,7 @@ from coverstream.formats.files.problems import shown
 WARN, STOP = 1, 3
 Sign = tuple[int, str]
 # A tuple, a list, a JSON object, the end of a statement, or a bracket that the delimiter has cut off.
-_MORE_THAN_AN_ID = r'\(.*,.*\)|\[.*,.*\]|\{".*|.*;|[^][()]*[(\[][^])]*'
+_MORE_THAN_AN_ID = r'\([^,\n]*,.*\)|\[[^,\n]*,.*\]|\{".*|.*;|[^][()]*[(\[][^])]*'
 
 
 def signs_against(rows: list[Row], columns: list[int], is_guess: bool) -> Iterator[Sign]:

@@ -46,7 +46,8 @@ def find_header(
     }
     if wanted is not False and (header := _over_row_numbers(rows)):
         return header, rows[1:]
-    if wanted is not False and _are_types(rows[1:2]) and (header := _over_row_numbers([rows[0], *rows[2:]])):
+    has_types = len(rows) > 1 and _are_types(rows[1])
+    if wanted is not False and has_types and (header := _over_row_numbers([rows[0], *rows[2:]])):
         return replace(header, end=rows[1].end), rows[2:]
     if wanted is not False and (at := _named_row(rows, asked, wanted)) is not None:
         return Header(rows[at].cells, rows[at].line, rows[at].end, rows[:at]), rows[at + 1 :]
@@ -84,9 +85,9 @@ def _over_row_numbers(rows: list[Row]) -> Header | None:
     return None
 
 
-def _are_types(rows: list[Row]) -> bool:
+def _are_types(row: Row) -> bool:
     """R's tibbles and data tables have a line such as `<chr> <int>` under their names."""
-    return any(all(re.fullmatch(r"<\w+>", cell) for cell in row.cells) for row in rows)
+    return all(re.fullmatch(r"<\w+>", cell) for cell in row.cells)
 
 
 def _is_caption(row: Row) -> bool:
