@@ -24,6 +24,7 @@ from coverstream.service.troubles import Troubles
 from coverstream.service.watchdog import Watchdog
 from coverstream.service.web.server import Server
 from coverstream.support import logs, memory
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 STOP_DEADLINE = 8.0
 """Seconds from a request to stop until `run` returns, whatever the brokers do."""
@@ -37,13 +38,19 @@ log = logging.getLogger(__name__)
 
 class Service:
     def __init__(
-        self, settings: Settings, *, exit_at_end: bool = False, cluster: Cluster | None = None
+        self,
+        settings: Settings,
+        *,
+        exit_at_end: bool = False,
+        cluster: Cluster | None = None,
+        clock: Clock = SYSTEM_CLOCK,
     ) -> None:
         if settings.problem == "matching":
             raise InputError(
                 "PROBLEM matching is served by `coverstream solve` and the library, not the service"
             )
         self._settings, self._exit_at_end, self._cluster = settings, exit_at_end, cluster
+        self._clock = clock
         self._metrics = Metrics(settings, (*REASONS, *MORE_REASONS))
         self.server = Server(settings, self._metrics.registry)
         self._stop = threading.Event()
@@ -153,7 +160,15 @@ class Service:
             else cluster.patiently(lambda: fix_start(cluster, settings, found))
         )
         return Context(
-            settings, cluster, found, self._metrics, self._stop, self._exit_at_end, Troubles(), start
+            settings,
+            self._clock,
+            cluster,
+            found,
+            self._metrics,
+            self._stop,
+            self._exit_at_end,
+            Troubles(),
+            start,
         )
 
     def _ends(self, cluster: Cluster, topic: Topic) -> dict[int, int]:

@@ -8,11 +8,13 @@ from coverstream.service.kafka.cluster import Cluster
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.metrics import Metrics
 from coverstream.service.troubles import Troubles
+from coverstream.support.clock import Clock
 
 
 @dataclass(frozen=True)
 class Context:
     settings: Settings
+    clock: Clock
     cluster: Cluster
     topics: Topics
     metrics: Metrics
