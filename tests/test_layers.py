@@ -28,7 +28,7 @@ LAYERS = {
     "solvers": [{"search"}, {"graph", "fractional"}, {"cover", "fvs"}],
     "formats": [{"mapping", "times"}, {"conditions"}, {"json"}, {"binary", "diagnosis"}, {"files"}],
     "service": [
-        {"troubles"},
+        {"health"},
         {"kafka", "metrics"},
         {"state", "group"},
         {"client", "ingest", "solve"},

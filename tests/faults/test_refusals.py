@@ -1,11 +1,11 @@
-"""State that is damaged or does not fit is refused, and `coverstream reset` is the way out."""
+"""State that is damaged or does not fit is refused, and `coverstream reset` is the fix."""
 
 from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 
 from tests.faults.rig import K, assert_stops
 from tests.topics import read_topic
 
-WAY_OUT = "coverstream reset"
+FIX = "coverstream reset"
 
 
 def flipped(value):
@@ -26,7 +26,7 @@ def test_damaged_or_cut_state_and_offsets_without_state_stop_it_loudly(rigs):
     ):
         for record in records:
             rig.overwrite(record, harm(record.value()))
-        assert_stops(rig.start(stage="ingest"), 1, "partition 1", phrase, WAY_OUT)
+        assert_stops(rig.start(stage="ingest"), 1, "partition 1", phrase, FIX)
         for record in records:
             rig.overwrite(record, record.value())
     rig.feed()
@@ -42,7 +42,7 @@ def test_offsets_that_were_moved_by_hand_are_refused(rigs):
         rig.settings.group_id, [TopicPartition(rig.settings.input_topic, 0, 1)]
     )
     rig.admin.alter_consumer_group_offsets([moved])[rig.settings.group_id].result()
-    assert_stops(rig.start(stage="ingest"), 1, "offsets were moved", WAY_OUT)
+    assert_stops(rig.start(stage="ingest"), 1, "offsets were moved", FIX)
 
 
 def test_a_missing_kernel_a_damaged_one_and_a_lost_kernels_topic_are_refused(rigs):
@@ -52,7 +52,7 @@ def test_a_missing_kernel_a_damaged_one_and_a_lost_kernels_topic_are_refused(rig
     rig.run_to_end()
     kernel = next(record for key, record in rig.stored(topic).items() if key.startswith(b"kernel"))
     rig.overwrite(kernel, flipped(kernel.value()))
-    assert_stops(rig.start(stage="solve"), 1, topic, "damaged or cut short", WAY_OUT)
+    assert_stops(rig.start(stage="solve"), 1, topic, "damaged or cut short", FIX)
 
     records = list(read_topic(rig.servers, topic))
     rig.delete(topic)
@@ -61,8 +61,8 @@ def test_a_missing_kernel_a_damaged_one_and_a_lost_kernels_topic_are_refused(rig
         if record.key() != kernel.key():
             rig.producer.produce(topic, record.value(), record.key(), record.partition())
     assert rig.producer.flush(60) == 0
-    assert_stops(rig.start(stage="solve"), 1, topic, "lost kernels", WAY_OUT)
-    assert_stops(rig.start(stage="ingest"), 1, topic, "made again", WAY_OUT)
+    assert_stops(rig.start(stage="solve"), 1, topic, "lost kernels", FIX)
+    assert_stops(rig.start(stage="ingest"), 1, topic, "made again", FIX)
 
 
 def test_a_changed_question_is_refused_until_a_reset_which_replays_the_input(rigs):
@@ -76,9 +76,9 @@ def test_a_changed_question_is_refused_until_a_reset_which_replays_the_input(rig
 
     declined = rig.command("reset", answer="no\n")
     assert (declined.returncode, "nothing was changed" in declined.stderr) == (2, True), declined.stderr
-    assert_stops(rig.start(k=K + 1, stage="ingest"), 2, f"K was {K} and is now {K + 1}", WAY_OUT)
-    assert_stops(rig.start(engine="exact", stage="solve"), 2, "ENGINE was pdpsa and is now exact", WAY_OUT)
-    assert_stops(rig.start(problem="fvs", stage="ingest"), 2, "PROBLEM was cover and is now fvs", WAY_OUT)
+    assert_stops(rig.start(k=K + 1, stage="ingest"), 2, f"K was {K} and is now {K + 1}", FIX)
+    assert_stops(rig.start(engine="exact", stage="solve"), 2, "ENGINE was pdpsa and is now exact", FIX)
+    assert_stops(rig.start(problem="fvs", stage="ingest"), 2, "PROBLEM was cover and is now fvs", FIX)
 
     confirmed = rig.command("reset", answer="yes\n")
     assert confirmed.returncode == 0, confirmed.stderr

@@ -33,12 +33,12 @@ _FLAKY = {
 _NOISE = 40
 _STEPS = 2
 _SHOWN = 4
-_ROW = "{:24}{:>13}{:>10}   {:15}{}"
+_LINE = "{:24}{:>13}{:>10}   {:15}{}"
 _PAUSE, _WATCHING_PAUSE = 0.4, 2.0
 
 
 def run(args: argparse.Namespace, settings: Settings) -> None:
-    # The incident never overflows into the grid, and the solver's rules settle it without a search.
+    # The incident never overflows into the grid, and the solver's rules solve it without a search.
     with warmup.only("parser", "tables", "pdpsa", "cover rules", "ranking"):
         _show(args, settings)
 
@@ -72,8 +72,8 @@ def _show(args: argparse.Namespace, settings: Settings) -> None:
                 if ended.done():
                     return ended.result()
             if not step:
-                print(_ROW.format("", "failing calls", "sketch", "minimum cover", "who explains the most"))
-            print(_row(story, result), flush=True)
+                print(_LINE.format("", "failing calls", "sketch", "minimum cover", "who explains the most"))
+            print(_line(story, result), flush=True)
             time.sleep(_WATCHING_PAUSE if args.keep_running else _PAUSE)
         print(
             f"\n{sent:,} events went through Kafka. The sketch follows the cover's size, not the graph's.\n"
@@ -90,11 +90,11 @@ def _is_complete(result: Result | None, edges: int) -> TypeGuard[Result]:
     return result.edges == edges and result.ranking.offsets == result.offsets
 
 
-def _row(story: str, result: Result) -> str:
+def _line(story: str, result: Result) -> str:
     assert result.ranking
     cover = f"none within {_K}" if result.solution is None else f"{len(result.solution)} hosts"
     leaders = ", ".join(f"{one.id} {one.share:.0%}" for one in result.ranking.edges.vertices[:_SHOWN])
-    return _ROW.format(story, f"{result.edges:,}", size(result.sketch_bytes), cover, leaders).rstrip()
+    return _LINE.format(story, f"{result.edges:,}", size(result.sketch_bytes), cover, leaders).rstrip()
 
 
 def _serve(service: Service, ended: Future[None]) -> None:
@@ -122,7 +122,7 @@ def _incident() -> Iterator[tuple[str, list[Event]]]:
         if host == _FAILING[2]:
             yield "the noise dies down", [(GRAPH, u, v, -1, nan) for u, v in noise]
         yield f"{host} recovers", [(GRAPH, caller, host, -1, nan) for caller in callers[host]]
-    yield "the links are mended", [(GRAPH, u, v, -1, nan) for u, v in flaky]
+    yield "the links are fixed", [(GRAPH, u, v, -1, nan) for u, v in flaky]
 
 
 def _other_graphs() -> Iterator[Event]:

@@ -17,9 +17,9 @@ log = logging.getLogger(__name__)
 def run(args: argparse.Namespace, settings: Settings) -> None:
     cluster = Cluster(settings)
     cluster.connect()
-    cluster.patiently(lambda: check_not_live(cluster, settings))
-    if not cluster.patiently(lambda: exists(cluster, settings)):
-        cluster.patiently(lambda: delete_groups(cluster, settings))  # Only its solve stage may have run.
+    cluster.with_retries(lambda: check_not_live(cluster, settings))
+    if not cluster.with_retries(lambda: exists(cluster, settings)):
+        cluster.with_retries(lambda: delete_groups(cluster, settings))  # Only its solve stage may have run.
         log.warning(
             "the group %s does not exist, so there is nothing to reset; check --group-id", settings.group_id
         )
@@ -30,16 +30,16 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
         print(question, end="", file=sys.stderr, flush=True)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise InputError("nothing was changed; answer yes, or pass --yes")
-    cluster.patiently(lambda: delete_groups(cluster, settings))
+    cluster.with_retries(lambda: delete_groups(cluster, settings))
     try:
-        count, output = cluster.patiently(lambda: withdraw_results(cluster, settings))
+        count, output = cluster.with_retries(lambda: withdraw_results(cluster, settings))
         log.info("%s graphs in %s now show `unknown`, until they are answered again", f"{count:,}", output)
     except Denied as error:
         log.warning(
             "the old results stay in the output topic, since withdrawing them needs the ACLs of `run`: %s",
             error,
         )
-    cluster.patiently(lambda: delete_state(cluster, settings))
+    cluster.with_retries(lambda: delete_state(cluster, settings))
     log.info("the group %s is reset; the next run reads the input from START", settings.group_id)
     if not settings.create_topics:
         log.warning("CREATE_TOPICS is off, so create %s again, with cleanup.policy=compact", topics)

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
             stack.enter_context(logs.silenced("coverstream.formats"))  # How it is read has been said.
         cluster = Cluster(settings)
         cluster.connect()
-        topic = cluster.patiently(lambda: cluster.ensure(settings.input_topic, {}))
+        topic = cluster.with_retries(lambda: cluster.ensure(settings.input_topic, {}))
         sender = Sender(settings)
         _send(sender, read_events(args, mapping, keep_times=True))
     log.info("sent %s events to %s (%d partitions)", f"{sender.sent:,}", topic.name, topic.partitions)

@@ -18,8 +18,8 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
     cluster = Cluster(settings)
     cluster.connect()
     advice = "`coverstream run` creates it; or set OUTPUT_TOPIC"
-    topic = cluster.patiently(lambda: cluster.require(settings.output_topic, advice))
-    ends = cluster.patiently(lambda: cluster.ends(topic.name, range(topic.partitions)))
+    topic = cluster.with_retries(lambda: cluster.require(settings.output_topic, advice))
+    ends = cluster.with_retries(lambda: cluster.ends(topic.name, range(topic.partitions)))
     reader = ResultReader(settings, topic.partitions)
     latest: dict[str, Result] = {}
     looked = time.monotonic()

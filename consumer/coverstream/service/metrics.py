@@ -14,7 +14,7 @@ from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted
 from coverstream.native.arrays import Words
 from coverstream.result import Result, Share, Status, Suspect
-from coverstream.service.troubles import KINDS
+from coverstream.service.health import GRACE_PERIODS
 from coverstream.support.logs import printable
 
 _REMATCHES = (Counted.LOW_DEGREE, Counted.HIGH_DEGREE, Counted.EXPOSED, Counted.FAILED)
@@ -61,7 +61,9 @@ class GraphGauges(Collector):
             bound.add_metric([graph], result.lower_bound)
             edges.add_metric([graph], result.edges)
             for name, place, vertex in _leaders(result):
-                labels = [graph, name, str(place), *[printable(vertex.id)] * self._with_ids]
+                labels = [graph, name, str(place)]
+                if self._with_ids:
+                    labels.append(printable(vertex.id))
                 share.add_metric(labels, vertex.share)
                 if isinstance(vertex, Suspect):
                     baseline.add_metric(labels, vertex.baseline)
@@ -113,7 +115,7 @@ class Metrics:
 
         gauge("k", "The largest solution asked for.").set(settings.k)
         self.ready = gauge("ready", "1 while /readyz passes.")
-        self.trouble = gauge("trouble", "1 while trouble of this kind lasts.", "kind")
+        self.health_issues = gauge("trouble", "1 while a health issue of this kind lasts.", "kind")
         self.lag = gauge(
             "lag_records",
             "Offsets not yet read or, while commits fail, not yet committed.",
@@ -127,7 +129,9 @@ class Metrics:
         )
         self.live_rows = gauge("live_rows", "The edges of a set, or the rows of a table.")
         self.live_bytes = gauge("live_bytes", "Bytes that hold those.")
-        self._doubts = gauge("mapping_doubts", "Fields that suggest a wrong mapping, by kind.", "kind")
+        self._mapping_warnings = gauge(
+            "mapping_doubts", "Fields that suggest a wrong mapping, by kind.", "kind"
+        )
         self._matching = gauge(
             "matching_size", "Edges in the largest maximal matching of the engines that changed last."
         )
@@ -141,9 +145,9 @@ class Metrics:
             "result_latency_seconds", "From the oldest new event's timestamp to committed results.", _SECONDS
         )
 
-        self.show_doubts([])
-        for kind in KINDS:
-            self.trouble.labels(kind)
+        self.show_mapping_warnings([])
+        for kind in GRACE_PERIODS:
+            self.health_issues.labels(kind)
         for op in ("insert", "delete"):
             self.events.labels(op)
         for reason in reasons:
@@ -154,16 +158,16 @@ class Metrics:
             for ending in ("committed", "failed"):
                 self.commits.labels(stage, ending)
 
-    def show_doubts(self, kinds: list[str]) -> None:
+    def show_mapping_warnings(self, kinds: list[str]) -> None:
         for kind in ("absent_field", "unread_op"):
-            self._doubts.labels(kind).set(kinds.count(kind))
+            self._mapping_warnings.labels(kind).set(kinds.count(kind))
 
-    def add_tally(self, tally: Words) -> None:
-        if tally.any():
-            self._strays.inc(tally.item(Counted.STRAY_DELETES))
-            self._broken.inc(tally.item(Counted.BROKEN_PROMISES))
+    def add_counters(self, counters: Words) -> None:
+        if counters.any():
+            self._strays.inc(counters.item(Counted.STRAY_DELETES))
+            self._broken.inc(counters.item(Counted.BROKEN_PROMISES))
             for outcome in _REMATCHES:
-                self._rematches.labels(outcome.name.lower()).inc(tally.item(outcome))
+                self._rematches.labels(outcome.name.lower()).inc(counters.item(outcome))
 
     def measure_engines(self, shards: Iterable[Shard], matching: int) -> None:
         engines = size = sampled = 0

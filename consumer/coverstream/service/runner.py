@@ -3,7 +3,6 @@
 import gc
 import logging
 import threading
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ from coverstream.errors import CoverstreamError, InputError, StateError
 from coverstream.formats.json.records import REASONS
 from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
+from coverstream.service.health import Health
 from coverstream.service.ingest.decoding import MORE_REASONS
 from coverstream.service.ingest.stage import Ingest
 from coverstream.service.ingest.start import fix_start
@@ -20,7 +20,6 @@ from coverstream.service.kafka import clients, topics
 from coverstream.service.kafka.cluster import Cluster, Topic, Unavailable
 from coverstream.service.metrics import Metrics
 from coverstream.service.solve.stage import Solve
-from coverstream.service.troubles import Troubles
 from coverstream.service.watchdog import Watchdog
 from coverstream.service.web.server import Server
 from coverstream.support import logs, memory
@@ -29,7 +28,7 @@ from coverstream.support.clock import SYSTEM_CLOCK, Clock
 STOP_DEADLINE = 8.0
 """Seconds from a request to stop until `run` returns, whatever the brokers do."""
 
-_LOOK_INTERVAL = 2.0
+_CHECK_INTERVAL = 2.0
 _COLLECT_INTERVAL, _COLLECT_SHARE = 30.0, 0.002  # At most so often, and for so much of the time.
 _YOUNG_OBJECTS = 50_000  # More than a batch of records, which would else be scanned again and again.
 
@@ -72,12 +71,12 @@ class Service:
         # A signal that lands on another thread wakes nobody, and its handler runs only when this one does.
         while not self._stop.wait(0.25):
             pass
-        deadline = time.monotonic() + STOP_DEADLINE
+        deadline = self._clock.monotonic() + STOP_DEADLINE
         for thread in list(self._stages):
-            thread.join(max(0.0, deadline - time.monotonic()))
+            thread.join(max(0.0, deadline - self._clock.monotonic()))
         if self._ingest and (refusals := dict(self._ingest.refusals)):
             log.warning(
-                "%s records were refused in this run, and are in %r; after mending the settings, `%s` "
+                "%s records were refused in this run, and are in %r; after fixing the settings, `%s` "
                 "makes the next run read them again",
                 f"{sum(refusals.values()):,}",
                 self._settings.dead_letters_topic,
@@ -151,13 +150,13 @@ class Service:
         settings = self._settings
         memory.set_limit(settings.max_memory)
         clients.warn_of_ignored(settings)
-        cluster = self._cluster or Cluster(settings)
+        cluster = self._cluster or Cluster(settings, self._clock)
         cluster.connect()
-        found = cluster.patiently(lambda: topics.prepare(cluster, settings))
+        found = cluster.with_retries(lambda: topics.prepare(cluster, settings))
         start = (
             {}
             if settings.stage == "solve"
-            else cluster.patiently(lambda: fix_start(cluster, settings, found))
+            else cluster.with_retries(lambda: fix_start(cluster, settings, found))
         )
         return Context(
             settings,
@@ -167,7 +166,7 @@ class Service:
             self._metrics,
             self._stop,
             self._exit_at_end,
-            Troubles(),
+            Health(self._clock),
             start,
         )
 
@@ -178,13 +177,15 @@ class Service:
                 own = topic.name == self._settings.kernels_topic
                 return cluster.ends(topic.name, range(topic.partitions), open_too=own)
             except Unavailable:
-                time.sleep(0.2)
+                self._clock.sleep(0.2)
 
     def _watch(self, watchdog: Watchdog) -> None:
-        collect_at = time.monotonic() + _COLLECT_INTERVAL
-        while not self._stop.wait(_LOOK_INTERVAL):
-            watchdog.look()
+        collect_at = self._clock.monotonic() + _COLLECT_INTERVAL
+        while not self._clock.wait(self._stop, _CHECK_INTERVAL):
+            watchdog.check()
             # Python collects cycles when objects grow in number. A steady service adds few, but large ones.
-            if (started := time.monotonic()) > collect_at:
+            if (started := self._clock.monotonic()) > collect_at:
                 gc.collect()
-                collect_at = started + max(_COLLECT_INTERVAL, (time.monotonic() - started) / _COLLECT_SHARE)
+                collect_at = started + max(
+                    _COLLECT_INTERVAL, (self._clock.monotonic() - started) / _COLLECT_SHARE
+                )

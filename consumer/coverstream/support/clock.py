@@ -1,5 +1,6 @@
 """The time, as an object that is passed in, so that a test can set it and need not wait for it."""
 
+import threading
 import time
 
 
@@ -16,6 +17,10 @@ class Clock:
 
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
+
+    def wait(self, event: threading.Event, seconds: float) -> bool:
+        """Sleep, but only until the event is set. Returns whether it is."""
+        return event.wait(seconds)
 
 
 SYSTEM_CLOCK = Clock()

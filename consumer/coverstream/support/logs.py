@@ -4,10 +4,12 @@ import contextlib
 import datetime
 import json
 import logging
+import math
 import re
 import sys
-import time
 from collections.abc import Iterable, Iterator
+
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 _secrets: set[str] = set()
 _SECRET_NAME = re.compile(r"password|secret|token$|passphrase|key\.pem|jaas|user\.info|oauthbearer\.config")
@@ -73,13 +75,14 @@ def fields(**values: object) -> dict[str, object]:
 
 
 class Throttle:
-    """Lets one message through in each interval, so that a flood of trouble is not a flood of logs."""
+    """Lets one message through in each interval, so that a flood of errors is not a flood of logs."""
 
-    def __init__(self, seconds: float = 30) -> None:
-        self._seconds, self._next = seconds, 0.0
+    def __init__(self, seconds: float = 30, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._seconds, self._clock = seconds, clock
+        self._next = -math.inf
 
     def allows(self) -> bool:
-        if time.monotonic() < self._next:
+        if self._clock.monotonic() < self._next:
             return False
-        self._next = time.monotonic() + self._seconds
+        self._next = self._clock.monotonic() + self._seconds
         return True

@@ -119,7 +119,7 @@ class Pipeline:
         self.processes: list[Process] = []
         self._cluster = Cluster(self.settings)
         self._cluster.connect()
-        self._cluster.patiently(lambda: self._cluster.ensure(self.settings.input_topic, {}))
+        self._cluster.with_retries(lambda: self._cluster.ensure(self.settings.input_topic, {}))
         self._sender = Sender(self.settings)
         self._reader: ResultReader | None = None
         self._results: list[Result] = []
@@ -176,7 +176,7 @@ class Pipeline:
         from coverstream.service.client.results import ResultReader
 
         if not self._reader and (
-            topic := self._cluster.patiently(lambda: self._cluster.describe(self.settings.output_topic))
+            topic := self._cluster.with_retries(lambda: self._cluster.describe(self.settings.output_topic))
         ):
             self._reader = ResultReader(self.settings, topic.partitions)
         while self._reader and (new := list(self._reader.poll())):
@@ -239,6 +239,6 @@ class Pipeline:
 
     def _ends(self) -> dict[int, int]:
         cluster, name = self._cluster, self.settings.input_topic
-        return cluster.patiently(
+        return cluster.with_retries(
             lambda: cluster.ends(name, range(cluster.require(name, "it was deleted").partitions))
         )

@@ -6,8 +6,9 @@ import pytest
 
 from coverstream.config.settings import Settings
 from coverstream.service.group.committer import Committer
+from coverstream.service.health import Health
 from coverstream.service.metrics import Metrics
-from coverstream.service.troubles import Troubles
+from tests.clocks import ManualClock
 
 
 @pytest.mark.parametrize(
@@ -23,7 +24,7 @@ def test_one_transaction_holds_everything_and_a_failure_restores_every_partition
     steps.commit.state.return_value = ["checkpoint"]
     steps.commit.offsets.return_value = ["offset of 3"]
     steps.transactions.commit.return_value = committed
-    context = Mock(metrics=metrics, troubles=Troubles())
+    context = Mock(metrics=metrics, health=Health(ManualClock()))
     assert Committer(steps.transactions, steps.assignment, context).commit(steps.commit) is committed
     assert steps.mock_calls == [
         call.commit.outputs(),
@@ -32,6 +33,6 @@ def test_one_transaction_holds_everything_and_a_failure_restores_every_partition
         call.transactions.commit(["kernel", "checkpoint"], ["offset of 3"]),
         last_step,
     ]
-    assert (context.troubles.get("commits", "ingest") is None) is committed
+    assert (context.health.get("commits", "ingest") is None) is committed
     labels = {"stage": "ingest", "outcome": outcome}
     assert metrics.registry.get_sample_value("coverstream_commits_total", labels) == 1

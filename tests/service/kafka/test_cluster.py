@@ -20,7 +20,7 @@ class LeaderlessAdmin:
 def test_an_invalid_offset_is_no_answer(pipelines):
     settings = pipelines().settings
     cluster = Cluster(settings)
-    assert cluster.patiently(lambda: cluster.ends(settings.input_topic, [0, 1])) == {0: 0, 1: 0}
+    assert cluster.with_retries(lambda: cluster.ends(settings.input_topic, [0, 1])) == {0: 0, 1: 0}
     cluster.admin = LeaderlessAdmin()
     assert cluster.ends(settings.input_topic, [0]) == {0: 7}
     for ask in (cluster.starts, cluster.ends):

@@ -5,6 +5,7 @@ from confluent_kafka import TopicPartition
 
 from coverstream.service.kafka import clients
 from coverstream.service.kafka.transactions import Transactions
+from coverstream.support.clock import SYSTEM_CLOCK
 from tests.waiting import eventually
 
 
@@ -32,7 +33,7 @@ def test_the_producers_that_failed_commits_replace_are_freed_without_the_collect
             made.append(weakref.ref(self))
 
     monkeypatch.setattr(clients, "Producer", Producer)
-    transactions = Transactions(settings, settings.group_id, None, 1 << 20)
+    transactions = Transactions(settings, settings.group_id, None, 1 << 20, SYSTEM_CLOCK)
     gc.disable()
     try:
         while len(made) < 4:

@@ -19,14 +19,16 @@ _WIDENING = (
 def newest_records(settings: Settings, most: int) -> list[Message]:
     cluster = Cluster(settings)
     cluster.connect()
-    topic = cluster.patiently(lambda: cluster.require(settings.input_topic, "set INPUT_TOPIC"))
-    starts = cluster.patiently(lambda: cluster.starts(topic.name, range(topic.partitions)))
-    ends = cluster.patiently(lambda: cluster.ends(topic.name, range(topic.partitions)))
+    topic = cluster.with_retries(lambda: cluster.require(settings.input_topic, "set INPUT_TOPIC"))
+    starts = cluster.with_retries(lambda: cluster.starts(topic.name, range(topic.partitions)))
+    ends = cluster.with_retries(lambda: cluster.ends(topic.name, range(topic.partitions)))
     deadline = time.monotonic() + 2 * settings.connect_timeout
 
     def check() -> None:
         if time.monotonic() > deadline:
-            raise BrokerError(f"Kafka did not serve the records of {topic.name!r}: {cluster.trouble()}")
+            raise BrokerError(
+                f"Kafka did not serve the records of {topic.name!r}: {cluster.why_unreachable()}"
+            )
 
     each = max(1, most // max(1, sum(starts[p] < ends[p] for p in ends)))
     reader = clients.consumer(settings, f"{settings.group_id}.show", member=False, to_the_end=True)

@@ -6,12 +6,14 @@ from confluent_kafka import ConsumerGroupState, KafkaError
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
-from coverstream.service.kafka.cluster import PATIENCE, Cluster
+from coverstream.service.kafka.cluster import REQUEST_TIMEOUT, Cluster
 
 
 def check_not_live(cluster: Cluster, settings: Settings) -> None:
     groups = [settings.group_id, settings.solve_group_id]
-    for name, future in cluster.admin.describe_consumer_groups(groups, request_timeout=PATIENCE).items():
+    for name, future in cluster.admin.describe_consumer_groups(
+        groups, request_timeout=REQUEST_TIMEOUT
+    ).items():
         group = cluster.wait(future, name, KafkaError.GROUP_ID_NOT_FOUND)
         if group and group.members:
             raise BrokerError(
@@ -21,7 +23,7 @@ def check_not_live(cluster: Cluster, settings: Settings) -> None:
 
 
 def exists(cluster: Cluster, settings: Settings) -> bool:
-    groups = cluster.admin.describe_consumer_groups([settings.group_id], request_timeout=PATIENCE)
+    groups = cluster.admin.describe_consumer_groups([settings.group_id], request_timeout=REQUEST_TIMEOUT)
     group = cluster.wait(groups[settings.group_id], settings.group_id, KafkaError.GROUP_ID_NOT_FOUND)
     has_group = group is not None and group.state != ConsumerGroupState.DEAD
     return has_group or any(map(cluster.describe, (settings.state_topic, settings.kernels_topic)))
@@ -30,7 +32,7 @@ def exists(cluster: Cluster, settings: Settings) -> bool:
 def delete_groups(cluster: Cluster, settings: Settings) -> None:
     """The broker refuses to delete a live group, which also catches a member that has only just joined."""
     groups = [settings.group_id, settings.solve_group_id]
-    for name, future in cluster.admin.delete_consumer_groups(groups, request_timeout=PATIENCE).items():
+    for name, future in cluster.admin.delete_consumer_groups(groups, request_timeout=REQUEST_TIMEOUT).items():
         cluster.wait(future, name, KafkaError.GROUP_ID_NOT_FOUND)
 
 

@@ -5,7 +5,6 @@ no commit inside the callback: its next owner reads the uncommitted records agai
 """
 
 import logging
-import time
 from collections.abc import Callable
 from typing import Generic, Protocol, TypeVar
 
@@ -111,10 +110,10 @@ class Assignment(Generic[S]):
         """Take on the partitions that have loaded. Raises whatever stopped a load."""
         self._notice_standby()
         if self.joined:
-            self._context.troubles.clear("joining", self.stage)
+            self._context.health.clear("joining", self.stage)
         else:
             what, cause = f"the {self.stage} stage cannot join its group", f"{self.group!r} has not let it in"
-            self._context.troubles.report("joining", self.stage, what, cause, _FOR_JOINING)
+            self._context.health.report("joining", self.stage, what, cause, _FOR_JOINING)
         for number, state in self._loader.finished():
             self.partitions[number] = state
             self._pauses.end_soon(number)
@@ -171,8 +170,8 @@ class Assignment(Generic[S]):
         """Under KIP-848, no callback tells a member that it has joined and gets nothing."""
         # Asking the broker is no option: librdkafka can abort in such a request (its issue 4605).
         if self.joined or clients.membership(self._consumer) is None:
-            self._standby_at = time.monotonic() + _STANDBY_AFTER
-        elif time.monotonic() > self._standby_at:
+            self._standby_at = self._context.clock.monotonic() + _STANDBY_AFTER
+        elif self._context.clock.monotonic() > self._standby_at:
             self.joined = True
 
     def _load_retained(self, reader: Consumer, committed: list[TopicPartition], check: Check) -> dict[int, S]:

@@ -1,6 +1,5 @@
 """The order of a commit, for both stages."""
 
-import time
 from typing import Any, Protocol
 
 from confluent_kafka import TopicPartition
@@ -47,19 +46,19 @@ class Committer:
 
     def __init__(self, transactions: Transactions, assignment: Assignment[Any], context: Context) -> None:
         self._transactions, self._assignment = transactions, assignment
-        self._metrics, self._troubles, self._stage = context.metrics, context.troubles, assignment.stage
-        self._tried_at = 0.0
+        self._metrics, self._health, self._stage = context.metrics, context.health, assignment.stage
+        self._clock, self._tried_at = context.clock, 0.0
         self.has_begun = False
         """Whether transactions have ever been ready."""
 
-    def prepare(self, patience: float = 0.01) -> bool:
+    def prepare(self, timeout: float = 0.01) -> bool:
         """Whether a commit can begin. Ask before each one."""
-        if self._transactions.prepare(patience):
-            self._troubles.clear("transactions", self._stage)
+        if self._transactions.prepare(timeout):
+            self._health.clear("transactions", self._stage)
             self.has_begun = True
             return True
         what = f"the {self._stage} stage cannot begin transactions"
-        self._troubles.report("transactions", self._stage, what, self._transactions.cause, _FOR_TRANSACTIONS)
+        self._health.report("transactions", self._stage, what, self._transactions.cause, _FOR_TRANSACTIONS)
         return False
 
     def commit(self, commit: Commit) -> bool:
@@ -68,13 +67,13 @@ class Committer:
         outputs = commit.outputs()
         state = commit.state()
         # The offsets also fence: the broker refuses them, and so all the rest, from a replaced member.
-        if not self._troubles.get("commits", self._stage):
+        if not self._health.get("commits", self._stage):
             self._report("a commit is taking long")
         committed = self._transactions.commit(outputs + state, commit.offsets())
-        self._tried_at = time.monotonic()
+        self._tried_at = self._clock.monotonic()
         self._metrics.commits.labels(self._assignment.stage, "committed" if committed else "failed").inc()
         if committed:
-            self._troubles.clear("commits", self._stage)
+            self._health.clear("commits", self._stage)
             commit.succeeded()
         else:
             self._report(self._transactions.cause)
@@ -83,11 +82,11 @@ class Committer:
         return committed
 
     def note_idle(self) -> None:
-        """A failed commit that is never tried again is no trouble: its partitions have gone elsewhere."""
-        if self._assignment.ready and time.monotonic() > self._tried_at + _IDLE_AFTER:
-            self._troubles.clear("commits", self._stage)
+        """Forget a failed commit that is never tried again, as its partitions have gone elsewhere."""
+        if self._assignment.ready and self._clock.monotonic() > self._tried_at + _IDLE_AFTER:
+            self._health.clear("commits", self._stage)
 
     def _report(self, cause: str) -> None:
-        self._troubles.report(
+        self._health.report(
             "commits", self._stage, f"the {self._stage} stage cannot commit", cause, _FOR_COMMITS
         )

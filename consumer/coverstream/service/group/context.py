@@ -4,10 +4,10 @@ import threading
 from dataclasses import dataclass
 
 from coverstream.config.settings import Settings
+from coverstream.service.health import Health
 from coverstream.service.kafka.cluster import Cluster
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.metrics import Metrics
-from coverstream.service.troubles import Troubles
 from coverstream.support.clock import Clock
 
 
@@ -20,6 +20,6 @@ class Context:
     metrics: Metrics
     stop: threading.Event
     exit_at_end: bool
-    troubles: Troubles
+    health: Health
     start_offsets: dict[int, int]
     """Where the partitions that have no state begin, if that is not at their beginning."""

@@ -1,7 +1,6 @@
 """Loading the state of partitions on a thread of its own, so that a long restore keeps its member."""
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Generic, TypeVar
@@ -27,7 +26,8 @@ class Loader(Generic[T]):
         topic: str,
         load: Callable[[Consumer, list[TopicPartition], Check], dict[int, T]],
     ) -> None:
-        self._settings, self._troubles, self._stage = context.settings, context.troubles, stage
+        self._settings, self._health, self._stage = context.settings, context.health, stage
+        self._clock = context.clock
         self._group, self._topic, self._load = group, topic, load
         self._thread = ThreadPoolExecutor(1, f"restore-{stage}")
         self._futures: dict[int, Future[dict[int, T]]] = {}
@@ -67,13 +67,13 @@ class Loader(Generic[T]):
         try:
             reader = clients.consumer(self._settings, self._group, member=False, to_the_end=True)
             with contextlib.closing(reader):
-                future.set_result(self._load_patiently(reader, partitions, check))
+                future.set_result(self._load_with_retries(reader, partitions, check))
         except Exception as error:
             if not future.done():
                 future.set_exception(error)
-        self._troubles.clear("restoring", self._stage)
+        self._health.clear("restoring", self._stage)
 
-    def _load_patiently(self, reader: Consumer, partitions: list[int], check: Check) -> dict[int, T]:
+    def _load_with_retries(self, reader: Consumer, partitions: list[int], check: Check) -> dict[int, T]:
         """A load that fails is tried again, and counts only if it fails twice at the same offsets.
 
         A process that freezes loses its partitions, and does not learn so at once. If it is loading while
@@ -89,9 +89,9 @@ class Loader(Generic[T]):
                 return self._load(reader, committed, check)
             except Unavailable as error:
                 what = f"the {self._stage} stage cannot load its state"
-                way_out = "see that the topics have leaders; an open transaction ends at its timeout"
-                self._troubles.report("restoring", self._stage, what, str(error), way_out)
-                time.sleep(0.2)
+                fix = "see that the topics have leaders; an open transaction ends at its timeout"
+                self._health.report("restoring", self._stage, what, str(error), fix)
+                self._clock.sleep(0.2)
             except (StateError, BrokerError):
                 if offsets == refused_at:
                     raise

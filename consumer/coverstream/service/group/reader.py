@@ -82,7 +82,7 @@ class Reader:
         return position
 
     def _on_out_of_range(self, partition: int) -> None:
-        self._cluster.patiently(lambda: self._stop_if_lost(partition))
+        self._cluster.with_retries(lambda: self._stop_if_lost(partition))
         if partition in self._assignment.partitions:
             raise BrokerError(
                 f"{self._topic!r} partition {partition} no longer has what was read from it; {RESET}"

@@ -1,6 +1,5 @@
 """The loop that each stage runs on its thread, as a member of a consumer group."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Generic
@@ -28,9 +27,9 @@ class Stage(ABC, Generic[S]):
     def __init__(self, context: Context, group: str, topic: str) -> None:
         self.context, self.topic = context, topic
         self.end_offsets: dict[int, int] | None = None
-        self.last_step = time.monotonic()
+        self.last_step = self.context.clock.monotonic()
         consumer = clients.consumer(context.settings, group, member=True, to_the_end=context.exit_at_end)
-        pauses = Pauses(consumer, topic)
+        pauses = Pauses(consumer, topic, context.clock)
         self.assignment = Assignment(
             context,
             consumer,
@@ -42,7 +41,9 @@ class Stage(ABC, Generic[S]):
             on_drop=self._on_drop,
         )
         self._reader = Reader(context.cluster, consumer, self.assignment, pauses)
-        transactions = Transactions(context.settings, group, consumer, context.topics.record_bytes)
+        transactions = Transactions(
+            context.settings, group, consumer, context.topics.record_bytes, context.clock
+        )
         self._committer = Committer(transactions, self.assignment, context)
         self._ask_group_at = 0.0
 
@@ -69,7 +70,7 @@ class Stage(ABC, Generic[S]):
                 self.assignment.refresh()
                 self._reader.resume_due()
                 self._step()
-                self.last_step = time.monotonic()
+                self.last_step = self.context.clock.monotonic()
             self._wind_down()
         finally:
             self.assignment.leave()
@@ -106,9 +107,9 @@ class Stage(ABC, Generic[S]):
         others = [partition for partition in ends if partition not in self.partitions]
         if not others:
             return True
-        if time.monotonic() < self._ask_group_at:
+        if self.context.clock.monotonic() < self._ask_group_at:
             return False
-        self._ask_group_at = time.monotonic() + _ASK_GROUP_INTERVAL
+        self._ask_group_at = self.context.clock.monotonic() + _ASK_GROUP_INTERVAL
         try:
             committed = assignment.committed(others)
             return all(max(where.offset, 0) >= ends[where.partition] for where in committed)

@@ -72,4 +72,4 @@ class Advice:
         for _, field in self.standing.keys() - found.keys():
             log.info("the doubt about the field %r is over", field)
         self.standing = found
-        self._metrics.show_doubts([kind for kind, _ in found])
+        self._metrics.show_mapping_warnings([kind for kind, _ in found])

@@ -52,7 +52,7 @@ class Ingest(Stage[InputPartition]):
     def _stop_waiting(self, partition: int) -> None:
         self._waiting_for_registry.discard(partition)
         if not self._waiting_for_registry:
-            self.context.troubles.clear("registry", self.name)
+            self.context.health.clear("registry", self.name)
 
     def _has_work(self) -> bool:
         return any(partition.position > partition.committed for partition in self.partitions.values())
@@ -87,7 +87,7 @@ class Ingest(Stage[InputPartition]):
                 "the Schema Registry is unreachable",
                 "mend it or its settings; nothing is lost meanwhile",
             )
-            self.context.troubles.report("registry", self.name, what, self._intake.outage or "", way_out)
+            self.context.health.report("registry", self.name, what, self._intake.outage or "", way_out)
             self._reader.pause(number, _REGISTRY_RETRY)
             return
         self._stop_waiting(number)
@@ -133,7 +133,7 @@ class Ingest(Stage[InputPartition]):
 
     def _on_committed(self, partition: InputPartition) -> None:
         tally = partition.take_tally()
-        self.context.metrics.add_tally(tally)
+        self.context.metrics.add_counters(tally)
         self._intake.advice.note_strays(tally.item(Counted.STRAY_DELETES))
         self.refusals += partition.outbox.take_refusals()
 
@@ -161,5 +161,5 @@ class Ingest(Stage[InputPartition]):
         """A last commit with snapshots, so that the next start has nothing to replay."""
         for partition in self.partitions.values():
             partition.outbox.samples.stop_holding_back()
-        self._committer.prepare(patience=2)
+        self._committer.prepare(timeout=2)
         self._commit(snapshot_interval=0)

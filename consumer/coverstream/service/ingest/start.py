@@ -14,7 +14,7 @@ from confluent_kafka import Message
 from coverstream.config.settings import Settings
 from coverstream.config.start import start_time
 from coverstream.service.kafka import clients
-from coverstream.service.kafka.cluster import PATIENCE, Cluster, Unavailable
+from coverstream.service.kafka.cluster import REQUEST_TIMEOUT, Cluster, Unavailable
 from coverstream.service.kafka.reading import read_until
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.state import stored
@@ -70,7 +70,7 @@ def _write(settings: Settings, topics: Topics, start: stored.Start) -> None:
     producer = clients.producer(settings, errors, {"linger.ms": 0})
     for key, value in Chunker().cut(Address(stored.START, 0, secrets.randbits(62)), stored.encode(start)):
         producer.produce(topics.state.name, value, key, 0)
-    if producer.flush(2 * PATIENCE) or errors:
+    if producer.flush(2 * REQUEST_TIMEOUT) or errors:
         for error in errors:
             clients.raise_if_denied(error, topics.state.name)
         raise Unavailable(

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any, NamedTuple, TypeVar
@@ -14,12 +13,13 @@ from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, InputError
 from coverstream.service.kafka import clients
 from coverstream.support import logs
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
-PATIENCE = 4.0
+REQUEST_TIMEOUT = 4.0
 """Seconds for one request."""
 
 
@@ -53,39 +53,37 @@ class Topic(NamedTuple):
 class Cluster:
     """Any thread may ask. A refusal raises `BrokerError`, and silence `Unavailable`."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._settings, self._clock = settings, clock
         self._errors: dict[int, str] = {}
         errors = self._errors  # The callback must not keep this object alive.
         self.admin = clients.admin(settings, lambda error: errors.update({error.code(): error.str()}))
 
     def connect(self) -> None:
         """Wait for a broker, or raise a `BrokerError` that says why there is none."""
-        deadline = time.monotonic() + self._settings.connect_timeout
+        deadline = self._clock.monotonic() + self._settings.connect_timeout
         while True:
             try:
                 self.admin.list_topics(self._settings.input_topic, timeout=1)
                 return
             except KafkaException:
-                trouble = self.trouble()
-                if time.monotonic() > deadline or self._errors.keys() & {
-                    KafkaError._AUTHENTICATION,
-                    KafkaError._SSL,
-                }:
-                    raise BrokerError(trouble) from None
+                cause = self.why_unreachable()
+                is_rejected = KafkaError._AUTHENTICATION in self._errors or KafkaError._SSL in self._errors
+                if is_rejected or self._clock.monotonic() > deadline:
+                    raise BrokerError(cause) from None
 
-    def patiently(self, ask: Callable[[], T]) -> T:
+    def with_retries(self, ask: Callable[[], T]) -> T:
         """Repeat questions that get no answer, for as long as a connection may take."""
-        deadline = time.monotonic() + self._settings.connect_timeout
+        deadline = self._clock.monotonic() + self._settings.connect_timeout
         while True:
             try:
                 return ask()
             except Unavailable:
-                if time.monotonic() > deadline:
+                if self._clock.monotonic() > deadline:
                     raise
-                time.sleep(0.2)
+                self._clock.sleep(0.2)
 
-    def trouble(self) -> str:
+    def why_unreachable(self) -> str:
         """The best explanation of why the brokers do not answer."""
         self.admin.poll(0)
         servers, errors = self._settings.bootstrap_servers, self._errors
@@ -96,7 +94,7 @@ class Cluster:
         cause = errors.get(KafkaError._RESOLVE) or errors.get(KafkaError._TRANSPORT) or "no answer"
         return f"cannot reach Kafka at {servers} (BOOTSTRAP_SERVERS): {cause}"
 
-    def forget_trouble(self) -> None:
+    def forget_errors(self) -> None:
         """Keep errors that are over from explaining a later outage."""
         self.admin.poll(0)
         self._errors.clear()
@@ -117,7 +115,7 @@ class Cluster:
             raise Unavailable(f"Kafka did not serve a request about {name!r}: {error.str()}") from None
 
     def describe(self, name: str) -> Topic | None:
-        future = self.admin.describe_topics(TopicCollection([name]), request_timeout=PATIENCE)[name]
+        future = self.admin.describe_topics(TopicCollection([name]), request_timeout=REQUEST_TIMEOUT)[name]
         found = self.wait(future, name, KafkaError.UNKNOWN_TOPIC_OR_PART)
         return Topic(name, str(found.topic_id), len(found.partitions)) if found else None
 
@@ -128,17 +126,17 @@ class Cluster:
         raise InputError(f"the topic {name!r} does not exist; {missing}")
 
     def ensure(
-        self, name: str, needed: dict[str, str], wishes: Mapping[str, Sequence[int | float]] = {}
+        self, name: str, needed: dict[str, str], preferred: Mapping[str, Sequence[int | float]] = {}
     ) -> Topic:
         """Describe a topic, which is created if that is needed and allowed.
 
-        `wishes` are settings that a managed cluster may forbid, each with its values from best to worst.
+        `preferred` holds settings that a managed cluster may forbid, each with its values from best to worst.
         """
         if self._settings.create_topics and not self.describe(name):
             try:
-                self._create(name, needed | {key: str(values[0]) for key, values in wishes.items()})
+                self._create(name, needed | {key: str(values[0]) for key, values in preferred.items()})
             except Refused as refusal:
-                config = self._allowed(name, needed, wishes)
+                config = self._allowed(name, needed, preferred)
                 log.info(
                     "creating %r with what the cluster allows: %s",
                     name,
@@ -152,7 +150,7 @@ class Cluster:
     def config(self, name: str) -> dict[str, str] | None:
         """A topic's settings, or `None` if this client may not know them."""
         resource = ConfigResource(ResourceType.TOPIC, name)
-        future = self.admin.describe_configs([resource], request_timeout=PATIENCE)[resource]
+        future = self.admin.describe_configs([resource], request_timeout=REQUEST_TIMEOUT)[resource]
         config = self.wait(
             future, name, KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.UNKNOWN_TOPIC_OR_PART
         )
@@ -164,7 +162,7 @@ class Cluster:
         asked = {
             TopicPartition(topic, partition): OffsetSpec.for_timestamp(milliseconds) for partition in ends
         }
-        futures = self.admin.list_offsets(asked, request_timeout=PATIENCE)
+        futures = self.admin.list_offsets(asked, request_timeout=REQUEST_TIMEOUT)
         found = {where.partition: self.wait(future, topic).offset for where, future in futures.items()}
         return {
             partition: min(offset, ends[partition]) if offset >= 0 else ends[partition]
@@ -194,10 +192,10 @@ class Cluster:
             ) from None
 
     def _allowed(
-        self, name: str, config: dict[str, str], wishes: Mapping[str, Sequence[int | float]]
+        self, name: str, config: dict[str, str], preferred: Mapping[str, Sequence[int | float]]
     ) -> dict[str, str]:
-        """A policy need not say what it objects to, so each wish is tried in turn."""
-        for key, values in wishes.items():
+        """A policy need not say what it objects to, so each preferred setting is tried in turn."""
+        for key, values in preferred.items():
             for value in values:
                 with contextlib.suppress(Refused):
                     self._create(name, config | {key: str(value)}, only_ask=True)
@@ -208,7 +206,9 @@ class Cluster:
     def _offsets(self, topic: str, partitions: Iterable[int], spec: Any, level: Any) -> dict[int, int]:
         asked = {TopicPartition(topic, partition): spec for partition in partitions}
         futures = (
-            self.admin.list_offsets(asked, isolation_level=level, request_timeout=PATIENCE) if asked else {}
+            self.admin.list_offsets(asked, isolation_level=level, request_timeout=REQUEST_TIMEOUT)
+            if asked
+            else {}
         )
         offsets = {where.partition: self.wait(future, topic).offset for where, future in futures.items()}
         if min(offsets.values(), default=0) < 0:  # While a leader moves, the client gives this and no error.
@@ -216,7 +216,7 @@ class Cluster:
         return offsets
 
     def _await(self, name: str, seconds: float) -> Topic | None:
-        deadline = time.monotonic() + seconds
-        while not (topic := self.describe(name)) and time.monotonic() < deadline:
-            time.sleep(0.05)
+        deadline = self._clock.monotonic() + seconds
+        while not (topic := self.describe(name)) and self._clock.monotonic() < deadline:
+            self._clock.sleep(0.05)
         return topic

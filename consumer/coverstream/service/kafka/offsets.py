@@ -4,7 +4,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from coverstream.errors import BrokerError
 from coverstream.service.kafka import clients
-from coverstream.service.kafka.cluster import PATIENCE, Cluster, Unavailable
+from coverstream.service.kafka.cluster import REQUEST_TIMEOUT, Cluster, Unavailable
 from coverstream.service.kafka.topics import RESET
 
 
@@ -12,7 +12,7 @@ def committed_offsets(
     consumer: Consumer, group: str, topic: str, partitions: list[int]
 ) -> list[TopicPartition]:
     try:
-        found = consumer.committed([TopicPartition(topic, p) for p in partitions], PATIENCE)
+        found = consumer.committed([TopicPartition(topic, p) for p in partitions], REQUEST_TIMEOUT)
     except KafkaException as exception:
         clients.raise_if_denied(exception.args[0], group)
         raise Unavailable(str(exception)) from None

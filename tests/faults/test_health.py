@@ -1,4 +1,4 @@
-"""Trouble around the service: what lasts is loud, and what no retry can mend stops it."""
+"""Health issues: what lasts is loud, and what no retry can fix stops it."""
 
 from confluent_kafka import Consumer
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
@@ -9,12 +9,12 @@ from tests.faults.rig import GRAPHS, QUICK, assert_stops, logged, until
 from tests.topics import read_json, write_topic
 
 
-def assert_is_loud(process, kind, what, way_out):
+def assert_is_loud(process, kind, what, fix):
     until(lambda: f'coverstream_trouble{{kind="{kind}"}} 1' in process.get("/metrics")[1])
     status, text = process.get("/readyz")
     assert (status, what in text) == (503, True), text
     line = logged(process, what)[0]
-    assert (line["level"], way_out in line["way_out"], bool(line["cause"])) == ("warning", True, True), line
+    assert (line["level"], fix in line["way_out"], bool(line["cause"])) == ("warning", True, True), line
 
 
 def test_a_broker_that_serves_all_but_transactions_fails_both_probes(apache_kafka):
