@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from coverstream.engines.shard import Shard
@@ -10,7 +11,7 @@ from coverstream.engines.spec import Spec, new_tally
 from coverstream.kernels import answer, summaries
 from coverstream.kernels.batch import settle
 from coverstream.kernels.pane_tree import PaneTree, Part
-from coverstream.model.events import SUCCEEDED, Events
+from coverstream.model.events import Events
 from coverstream.ranking.rank import rank
 from coverstream.solvers.search import Budget
 from tests.oracle import Multigraph, assert_right
@@ -31,9 +32,8 @@ IDS = [
 
 def part_of(edges, k=K, baseline=()):
     shard = Shard(Spec(k, sampled=True, directed=bool(baseline)), None, new_tally())
-    shard.add(
-        Events.of([("g", u, v, d, 0) for d, some in ((1, edges), (SUCCEEDED, baseline)) for u, v in some])
-    )
+    events = [("g", u, v, 1, 0) for u, v in (*edges, *baseline)]
+    shard.add(Events.of(events, failed=np.arange(len(events)) < len(edges)))
     shard.flush()
     return Part(shard.summary(0, b"g"), shard.sample(0, b"g"))
 

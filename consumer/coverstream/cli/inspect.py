@@ -9,17 +9,19 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from coverstream.cli.printing import print_text, when
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, InputError
 from coverstream.formats import diagnosis
 from coverstream.formats.files import FileOptions, Report, read_file
 from coverstream.formats.files.detect.names import endpoint_pairs
-from coverstream.model.events import SUCCEEDED, TRUNCATED, Events
+from coverstream.model.events import TRUNCATED, Events
 from coverstream.support import logs
 
 _RECORDS, _FILE_EVENTS, _SHOWN_EVENTS, _SHOWN_REFUSALS = 1000, 100_000, 5, 5
-_OPS = {1: "insert", -1: "delete", SUCCEEDED: "baseline", TRUNCATED: "truncate"}
+_OPS = {1: "insert", -1: "delete", TRUNCATED: "truncate"}
 
 
 @dataclasses.dataclass
@@ -41,11 +43,12 @@ class Findings:
 
     def add_events(self, events: Events) -> None:
         self.event_count += int((events.deltas != 0).sum())
-        for graph, u, v, delta, time in events[:1000] if len(self.events) < _SHOWN_EVENTS else ():
-            if delta and len(self.events) < _SHOWN_EVENTS:
-                is_removal = events.rows is not None and delta < 0
-                ids = dict.fromkeys(("graph", "u", "v")) if is_removal else {"graph": graph, "u": u, "v": v}
-                self.events.append({"op": _OPS[delta], **ids, "time": None if math.isnan(time) else time})
+        for i in np.flatnonzero(events.deltas)[: _SHOWN_EVENTS - len(self.events)].tolist():
+            ((graph, u, v, delta, time),) = events[i : i + 1]
+            op = "baseline" if events.failed is not None and not events.failed[i] else _OPS[delta]
+            is_removal = events.rows is not None and delta < 0
+            ids = dict.fromkeys(("graph", "u", "v")) if is_removal else {"graph": graph, "u": u, "v": v}
+            self.events.append({"op": op, **ids, "time": None if math.isnan(time) else time})
 
 
 def run(args: argparse.Namespace, settings: Settings) -> None:

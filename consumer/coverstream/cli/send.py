@@ -54,7 +54,7 @@ def _send(sender: Sender, batches: Iterator[Events]) -> None:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         for events in batches:
-            sender.send(events, events.rows)
+            sender.send(events, events.rows, None if events.failed is None else events.failed.tolist())
         sender.flush()
     except InputError as error:
         sender.flush()

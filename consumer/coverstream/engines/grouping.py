@@ -1,7 +1,5 @@
 """Sorting a batch of events by graph and pane, into the rows that engines take."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,25 +18,6 @@ _EVENTS = 3
 _NET = 4  # The sum of its events' deltas.
 _START = 5  # Where its rows begin.
 _COLUMNS = 6
-
-
-def concatenate(batches: Sequence[Events]) -> Events:
-    """A copy of the batches as one."""
-    words, starts, total = [], [np.zeros(1, np.int64)], 0
-    for batch in batches:
-        first, last = batch.starts.item(0), batch.starts.item(-1)
-        words.append(batch.words[first:last])
-        starts.append(batch.starts[1:] + (total - first))
-        total += last - first
-    deltas, times = [batch.deltas for batch in batches], [batch.times for batch in batches]
-    rows = [batch.rows for batch in batches if batch.rows is not None]
-    return Events(
-        np.concatenate(words),
-        np.concatenate(starts),
-        np.concatenate(deltas),
-        np.concatenate(times),
-        np.concatenate(rows) if rows else None,
-    )
 
 
 class Groups:

@@ -9,11 +9,11 @@ import numpy as np
 from coverstream.engines import small
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Engine, Saved
-from coverstream.engines.grouping import Groups, concatenate
+from coverstream.engines.grouping import Groups
 from coverstream.engines.spec import Spec
 from coverstream.kernels import summaries
 from coverstream.kernels.summaries import FEWEST_IN_A_BATCH
-from coverstream.model.events import SUCCEEDED, Events
+from coverstream.model.events import Events, concatenate
 from coverstream.model.windows import Panes, milliseconds
 from coverstream.native.arrays import Words
 from coverstream.sketches.edge_table import Table
@@ -89,7 +89,7 @@ class Shard:
             gone = self.panes.span(self.clock).start - 1
             panes = panes.clip(min=gone)
         # The events that succeeded form groups of their own, which the lowest bit of the key marks.
-        groups = Groups(events, 2 * panes + (events.deltas == SUCCEEDED))
+        groups = Groups(events, 2 * panes if events.failed is None else 2 * panes + ~events.failed)
         for group in self._update_small(groups, gone):
             self._update_engine(groups, group)
         self._patience = min(_EVENTS_PER_CALL * len(groups.names), _MOST_WAITING)

@@ -26,7 +26,7 @@ class Mapping:
     where: str | None = None
     """A condition. Events that do not meet it are skipped."""
     failed: str | None = None
-    """A condition. Events that do not meet it are no edges, and have the delta `SUCCEEDED`."""
+    """A condition. `Events.failed` says which events meet it."""
     time_format: str | None = None
     """A `strptime` pattern."""
     table: bool = False

@@ -11,8 +11,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.library.values import Column, id_text
-from coverstream.model.events import SUCCEEDED
+from coverstream.library.values import BASELINE_COUNT, Column, id_text
 from coverstream.model.ids import MAX_ID_BYTES, eight_bytes, first_bytes, pack_inlined
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled
@@ -77,8 +76,8 @@ def net_of(edges: Words) -> tuple[int, bool]:
     net = succeeded = 0
     for i in range(len(edges)):
         net += edges[i, COUNT]
-        succeeded += edges[i, COUNT] == SUCCEEDED
-    return net - SUCCEEDED * succeeded, succeeded > 0
+        succeeded += edges[i, COUNT] == BASELINE_COUNT
+    return net - BASELINE_COUNT * succeeded, succeeded > 0
 
 
 def _plain(values: NDArray[Any], dtype: Any) -> NDArray[Any]:

@@ -22,6 +22,7 @@ from coverstream.library import stored
 from coverstream.library.columns import CHUNK, chunks, net_of, rows
 from coverstream.library.question import Question, Solution
 from coverstream.library.values import (
+    BASELINE_COUNT,
     Column,
     Flags,
     Graph,
@@ -36,7 +37,7 @@ from coverstream.library.values import (
     signs,
 )
 from coverstream.model import options
-from coverstream.model.events import DEFAULT_GRAPH, SUCCEEDED
+from coverstream.model.events import DEFAULT_GRAPH
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import EngineName
 from coverstream.model.windows import Panes
@@ -351,10 +352,10 @@ def _result(sketches: list[Sketch], question: Question, seconds: float, previous
 
 
 def _update(engine: Engine, rows: Words) -> None:
-    """Apply rows whose counts are deltas: 1, -1 or `SUCCEEDED`."""
+    """Apply rows whose counts are deltas: 1, -1 or `BASELINE_COUNT`."""
     net, any_succeeded = net_of(rows)
     if any_succeeded:
-        succeeded = rows[:, COUNT] == SUCCEEDED
+        succeeded = rows[:, COUNT] == BASELINE_COUNT
         engine.update_baseline(rows[succeeded])
         rows = rows[~succeeded]
     engine.update(rows, net)

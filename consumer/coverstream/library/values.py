@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 
 from coverstream.errors import InputError
 from coverstream.formats.times.patterns import compact_pattern
-from coverstream.model.events import SUCCEEDED
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
 from coverstream.model.windows import milliseconds
 from coverstream.native.arrays import Words
+
+BASELINE_COUNT = 2
+"""Marks the edge row of an event that did not fail."""
 
 
 class Array(Protocol):
@@ -95,12 +97,12 @@ def signs(counts: Column) -> NDArray[np.int8]:
 def outcomes(failed: Any) -> int | NDArray[np.int8]:
     """The deltas of events from whether they failed: one boolean, or a column of them."""
     if isinstance(failed, bool | np.bool_):
-        return 1 if failed else SUCCEEDED
+        return 1 if failed else BASELINE_COUNT
     column = as_column(failed, "failed")
     with contextlib.suppress(ValueError):
         array = np.asarray(failed if column is None else column)
         if array.ndim == 1 and (array.dtype == np.bool_ or not array.size):
-            return np.where(array, 1, SUCCEEDED).astype(np.int8)
+            return np.where(array, 1, BASELINE_COUNT).astype(np.int8)
     raise InputError("failed must be True or False, or an array or a sequence of them, such as status >= 500")
 
 

@@ -1,7 +1,8 @@
 """A batch of edge events: what every reader produces."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,6 @@ from coverstream.native.jit import compiled
 DEFAULT_GRAPH = "default"
 DEFAULT_GRAPH_WORD = int.from_bytes(DEFAULT_GRAPH.encode(), "little") | TEXT_MARK
 """That name as `pack` writes it: its seven bytes fill one word."""
-SUCCEEDED = 2
-"""The delta of an event that does not meet `FAILED`. It is no edge, and counts only in the baseline."""
 TRUNCATED = -2
 """The delta of an event that removes every row of a table."""
 EVENT_WORDS = 3 * MAX_ID_WORDS
@@ -27,22 +26,29 @@ Event = tuple[str, str, str, int, float]
 
 @dataclass(frozen=True, slots=True)
 class Events:
-    """Events in stream order. Ids are not padded here, so one long id costs only its own length."""
+    """Events in stream order. Ids are not padded here, so one long id costs only its own length.
+
+    Every field after `starts` is a column: an array with one entry for each event along its first axis. An
+    optional column is `None` if the settings do not ask for it. To add a column, declare it here: slicing and
+    `concatenate` find it by themselves.
+    """
 
     words: Words
     """Packed ids, back to back: the graph, u and v of one event, then those of the next."""
     starts: Words
     """3n + 1 indexes into `words`. Id j of event i is `words[starts[3*i + j] : starts[3*i + j + 1]]`."""
     deltas: NDArray[np.int8]
-    """+1 for an insert, -1 for a delete, `SUCCEEDED`, or 0 for an event that is left out."""
+    """+1 for an insert, -1 for a delete, `TRUNCATED`, or 0 for an event that is left out."""
     times: NDArray[np.float64]
     """Unix seconds, or NaN where the event has no time or its reader was not asked for times."""
     rows: Words | None = None
     """For a table, the fingerprint of each event's row. The ids of one that removes its row mean nothing."""
+    failed: NDArray[np.bool_] | None = None
+    """With `FAILED`, each event's outcome. One that did not fail is no edge: it counts in the baseline."""
 
     @classmethod
-    def of(cls, events: Iterable[Event]) -> "Events":
-        """Pack plain events. Raises `InputError` for an empty or overlong id."""
+    def of(cls, events: Iterable[Event], **columns: NDArray[Any] | None) -> "Events":
+        """Pack plain events, with any optional columns. Raises `InputError` for an empty or overlong id."""
         listed = list(events)
         texts = [text.encode() for event in listed for text in event[:3]]
         lengths = np.fromiter(map(len, texts), np.int64, len(texts))
@@ -50,7 +56,7 @@ class Events:
             raise InputError(f"an id or a graph's name must have 1 to {MAX_ID_BYTES} bytes of UTF-8")
         words, starts = _pack_all(np.frombuffer(b"".join(texts), np.uint8), lengths)
         deltas = np.array([event[3] for event in listed], np.int8)
-        return cls(words, starts, deltas, np.array([event[4] for event in listed], np.float64))
+        return cls(words, starts, deltas, np.array([event[4] for event in listed], np.float64), **columns)
 
     def __len__(self) -> int:
         return len(self.deltas)
@@ -58,18 +64,41 @@ class Events:
     def __getitem__(self, span: slice) -> "Events":
         """A run of consecutive events, sharing this batch's memory."""
         start, stop, _ = span.indices(len(self))
-        rows = None if self.rows is None else self.rows[span]
-        return Events(
-            self.words, self.starts[3 * start : 3 * stop + 1], self.deltas[span], self.times[span], rows
-        )
+        columns = {name: column[span] for name, column in self.columns().items()}
+        return Events(self.words, self.starts[3 * start : 3 * stop + 1], **columns)
 
     def __iter__(self) -> Iterator[Event]:
         graphs, us, vs = (self.texts(field) for field in range(3))
         return zip(graphs, us, vs, self.deltas.tolist(), self.times.tolist(), strict=True)
 
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The columns that this batch has, by name."""
+        return {name: column for name in _COLUMNS if (column := getattr(self, name)) is not None}
+
     def texts(self, field: int) -> list[str]:
         """Each event's graph (field 0), u (1) or v (2)."""
         return to_text(padded(self.words, self.starts, np.arange(field, 3 * len(self), 3)))
+
+
+_COLUMNS = tuple(field.name for field in fields(Events) if field.name not in ("words", "starts"))
+
+
+def concatenate(batches: Sequence[Events]) -> Events:
+    """A copy of one or more batches as one. Raises `ValueError` unless they all have the same columns."""
+    words, starts, total = [], [np.zeros(1, np.int64)], 0
+    for batch in batches:
+        first, last = batch.starts.item(0), batch.starts.item(-1)
+        words.append(batch.words[first:last])
+        starts.append(batch.starts[1:] + (total - first))
+        total += last - first
+    columns = {}
+    for name in _COLUMNS:
+        parts = [column for batch in batches if (column := getattr(batch, name)) is not None]
+        if len(parts) == len(batches):
+            columns[name] = np.concatenate(parts)
+        elif parts:
+            raise ValueError(f"only some of the batches have the column {name!r}")
+    return Events(np.concatenate(words), np.concatenate(starts), **columns)
 
 
 @compiled

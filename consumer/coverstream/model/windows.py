@@ -9,18 +9,18 @@ from coverstream.result import Window
 
 
 class Panes(msgspec.Struct, frozen=True):
-    """Pane i holds the times from `i * hop` up to `(i + 1) * hop`. Clocks are Unix milliseconds."""
+    """Pane i holds the times from `i * hop` up to `(i + 1) * hop`. Times are Unix milliseconds."""
 
     hop: int
     count: int
 
-    def span(self, clock: int) -> range:
-        """The panes of the window whose last pane holds `clock`."""
-        last = clock // self.hop
+    def span(self, watermark: int) -> range:
+        """The panes of the window whose last pane holds `watermark`."""
+        last = watermark // self.hop
         return range(last - self.count + 1, last + 1)
 
-    def window(self, clock: int) -> Window:
-        span = self.span(clock)
+    def window(self, watermark: int) -> Window:
+        span = self.span(watermark)
         start, end = (pane * self.hop for pane in (span.start, span.stop))
         return Window(*(edge / 1000 if edge % 1000 else edge // 1000 for edge in (start, end)))
 

@@ -6,6 +6,7 @@ pytest loads this module for every project that has coverstream installed, so it
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import math
 import os
@@ -164,9 +165,7 @@ class Pipeline:
         self, edges: Edges, graph: str = "default", *, time: float | None = None, failed: bool = True
     ) -> None:
         """`failed` needs the setting `failed="failed = true"`."""
-        from coverstream.model.events import SUCCEEDED
-
-        self._send(edges, graph, 1 if failed else SUCCEEDED, math.nan if time is None else time)
+        self._send(edges, graph, 1, math.nan if time is None else time, failed)
 
     def delete(self, edges: Edges, graph: str = "default") -> None:
         self._send(edges, graph, -1, math.nan)
@@ -215,9 +214,10 @@ class Pipeline:
                 raise TimeoutError(f"no such result for {graph!r}; the latest is {latest}\n{logs}")
             time.sleep(0.05)
 
-    def _send(self, edges: Edges, graph: str, delta: int, when: float) -> None:
+    def _send(self, edges: Edges, graph: str, delta: int, when: float, failed: bool = True) -> None:
         before = self._ends()
-        self._sender.send((graph, str(u), str(v), delta, when) for u, v in edges)
+        events = ((graph, str(u), str(v), delta, when) for u, v in edges)
+        self._sender.send(events, failed=itertools.repeat(failed))
         self._sender.flush()
         grown = {str(p): end for p, end in self._ends().items() if end > before.get(p, 0)}
         self._sent.setdefault(graph, {}).update(grown)

@@ -26,7 +26,7 @@ from coverstream.formats.times.reading import parse_time
 from coverstream.kernels import answer, summaries
 from coverstream.kernels.batch import settle
 from coverstream.kernels.kernel import Kernel
-from coverstream.model.events import SUCCEEDED, Events
+from coverstream.model.events import Events
 from coverstream.model.options import EngineName
 from coverstream.native.arrays import Words
 from coverstream.ranking.rank import rank
@@ -71,8 +71,9 @@ def _feed(shard: Shard, edges: Iterable[tuple[int, int]]) -> None:
 def _ranking() -> None:
     """A graph that outgrows its sample and shrinks again, and one that stays small."""
     shard, size = Shard(Spec(1, engine="exact", sampled=True, directed=True), None, new_tally()), 3 * SIZE
-    for edges, delta in ((range(2), 1), (range(size), SUCCEEDED), (range(size), 1), (range(size), -1)):
-        shard.add(Events.of(("default", "0", str(v), delta, 0) for v in edges))
+    for count, delta, failed in ((2, 1, True), (size, 1, False), (size, 1, True), (size, -1, True)):
+        events = [("default", "0", str(v), delta, 0) for v in range(count)]
+        shard.add(Events.of(events, failed=np.full(count, failed)))
         shard.flush()
         rank([shard.sample(0, b"default")] * 2, 1, ["0"], {}, with_contrast=True)
 

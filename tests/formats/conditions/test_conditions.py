@@ -15,7 +15,6 @@ from coverstream.formats.conditions.syntax import parse
 from coverstream.formats.files import FileOptions, read_file
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
-from coverstream.model.events import SUCCEEDED
 
 NUMBERS = [0, 1, -1, 7, 200, 500, 503, 0.1, 0.5, -2.25, 1e21, 1e-7, 2**62, 2**62 + 1]
 WORDS = [
@@ -82,7 +81,7 @@ def from_records(values, mapping):
     parsed = RecordParser(mapping).parse([json.dumps(value).encode() for value in values])
     assert not parsed.refused
     assert parsed.skipped + len(parsed.events) == 120
-    return list(parsed.events)
+    return [parsed.events]
 
 
 def as_objects(rows, mapping, path):
@@ -103,12 +102,12 @@ def as_csv(rows, mapping, path):
     text = io.StringIO()
     csv.writer(text).writerows([rows[0], *(row.values() for row in rows)])
     path.write_text(text.getvalue())
-    return [event for batch in read_file(str(path), mapping, FileOptions()) for event in batch]
+    return list(read_file(str(path), mapping, FileOptions()))
 
 
 def as_json_lines(rows, mapping, path):
     path.write_text("".join(json.dumps(row) + "\n" for row in rows))
-    return [event for batch in read_file(str(path), mapping, FileOptions()) for event in batch]
+    return list(read_file(str(path), mapping, FileOptions()))
 
 
 @pytest.mark.parametrize("reader", [as_objects, as_columns, as_changes, as_csv, as_json_lines])
@@ -117,9 +116,13 @@ def test_every_reader_agrees_with_sqlite(reader, table, tmp_path):
     rng = random.Random(reader.__name__)
     for _ in range(60 if reader in (as_csv, as_json_lines) else 300):
         where, failed = condition(rng), condition(rng)
-        query = f"select u, case when {failed} then 1 else {SUCCEEDED} end from t where {where}"
-        events = reader(rows, Mapping(op="none", where=where, failed=failed), tmp_path / "rows")
-        assert [(int(u), delta) for _, u, _, delta, _ in events] == database.execute(query).fetchall(), query
+        query = f"select u, case when {failed} then 1 else 0 end from t where {where}"
+        batches = reader(rows, Mapping(op="none", where=where, failed=failed), tmp_path / "rows")
+        found = [
+            pair for events in batches for pair in zip(map(int, events.texts(1)), events.failed, strict=True)
+        ]
+        assert found == database.execute(query).fetchall(), query
+        assert all((events.deltas == 1).all() for events in batches)
 
 
 def truth(text, value):
@@ -227,6 +230,7 @@ def test_a_files_condition_names_its_columns_and_keeps_them_from_being_the_op(tm
     path = tmp_path / "links.csv"
     path.write_text("left_end,other,Status\na,b,down\na,c,up\n")
     (events,) = read_file(str(path), Mapping(failed="status = 'down'"))
-    assert [event[1:4] for event in events] == [("a", "b", 1), ("a", "c", SUCCEEDED)]
+    assert [event[1:4] for event in events] == [("a", "b", 1), ("a", "c", 1)]
+    assert events.failed.tolist() == [True, False]
     with pytest.raises(InputError, match="field 'code' is not a column"):
         list(read_file(str(path), Mapping(u="1", v="2", where="code = 1"), FileOptions(header=True)))

@@ -15,7 +15,7 @@ from coverstream.formats.binary.transcoder import (
     Transcoder,
     run_quick,
 )
-from coverstream.formats.json.faults import MAX_RECORD_BYTES
+from coverstream.formats.json.error_codes import MAX_RECORD_BYTES
 from coverstream.formats.json.records import RecordParser, Refusal
 
 _UNREADABLE = b"\xff"  # It stands in for a tombstone.

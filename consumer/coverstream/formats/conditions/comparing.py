@@ -38,7 +38,7 @@ def _exponent(text: Bytes, at: int, end: int) -> tuple[int, bool]:
     if at == end:
         return 0, True
     sign = _peek(text, at + 1, end)
-    first = at + 1 + (sign in (_PLUS, _MINUS))
+    first = at + 2 if sign in (_PLUS, _MINUS) else at + 1
     if byte_at(text, at) | _LOWER_CASE != _E or first == end or _after_digits(text, first, end) < end:
         return 0, False
     value = 0
@@ -51,12 +51,14 @@ def _exponent(text: Bytes, at: int, end: int) -> tuple[int, bool]:
 def compare_number(text: Bytes, at: int, end: int, digits: Bytes, sign: int, places: int) -> int:
     """How `text[at:end]` stands to the number `sign * 0.digits * 10 ** places`, or `NO_NUMBER`."""
     own_sign = -1 if _peek(text, at, end) == _MINUS else 1
-    at += _peek(text, at, end) in (_PLUS, _MINUS)
+    if _peek(text, at, end) in (_PLUS, _MINUS):
+        at += 1
     point = stop = _after_digits(text, at, end)
     if _peek(text, point, end) == _DOT:
         stop = _after_digits(text, point + 1, end)
     exponent, is_valid = _exponent(text, stop, end)
-    if not is_valid or stop - at == (stop > point):  # The second holds if there is no digit.
+    has_digits = point > at or stop > point + 1
+    if not (is_valid and has_digits):
         return NO_NUMBER
     while at < stop and byte_at(text, at) <= _ZERO:  # Leading zeros, and the point among them.
         at += 1
@@ -64,12 +66,15 @@ def compare_number(text: Bytes, at: int, end: int, digits: Bytes, sign: int, pla
         own_sign = 0
     if own_sign != sign or sign == 0:
         return _order(own_sign, sign)
-    own_places = point - at + (at > point) + exponent
+    own_places = point - at + exponent
+    if at > point:  # The point was skipped with the zeros, and is no place.
+        own_places += 1
     if own_places != places:
         return _order(sign * own_places, sign * places)
     i = 0
     while at < stop or i < len(digits):
-        at += at == point
+        if at == point:
+            at += 1
         own, other = max(_peek(text, at, stop), _ZERO), max(_peek(digits, i, len(digits)), _ZERO)
         if own != other:
             return _order(sign * own, sign * other)

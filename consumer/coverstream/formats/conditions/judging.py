@@ -26,7 +26,6 @@ from coverstream.formats.conditions.program import (
     YES,
     Program,
 )
-from coverstream.model.events import SUCCEEDED
 from coverstream.model.ids import byte_at
 from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import compiled, hot, inlined
@@ -34,8 +33,8 @@ from coverstream.native.jit import compiled, hot, inlined
 NULL, SCALAR, COMPOUND = range(3)
 """What a field holds: no value; text, a number or a boolean, as written; or something that has no order."""
 
-SKIPPED, EDGE = 0, 1
-"""With `SUCCEEDED`, what `judge` gives. Each is the delta of an insert that is judged so."""
+SKIPPED, EDGE, BASELINE = range(3)
+"""The verdicts on an event: `WHERE` skips it; it is an edge; or it is kept, and does not meet `FAILED`."""
 
 _TRUE, _FALSE = (int.from_bytes(word) for word in (b"true", b"false"))
 _T, _F = b"tf"
@@ -85,10 +84,10 @@ def _compare_boolean(text: Bytes, start: int, end: int, constant: int) -> int:
 
 @hot
 def judge(program: Program) -> int:
-    """`SKIPPED`, `EDGE` or `SUCCEEDED`. As in SQL, an event meets no condition that is `UNKNOWN`."""
+    """The event's verdict. As in SQL, an event meets no condition that is `UNKNOWN`."""
     if not _is_met(program, 0, program.where_steps):
         return SKIPPED
-    return EDGE if _is_met(program, program.where_steps, len(program.steps)) else SUCCEEDED
+    return EDGE if _is_met(program, program.where_steps, len(program.steps)) else BASELINE
 
 
 @inlined

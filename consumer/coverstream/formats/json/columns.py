@@ -10,15 +10,15 @@ import numpy as np
 from coverstream.formats.conditions.judging import EDGE, SKIPPED
 from coverstream.formats.json.buffer import Span, load, store
 from coverstream.formats.json.conditions import judge_image
-from coverstream.formats.json.events import ALL_ROLES, has_role, write_event
-from coverstream.formats.json.faults import (
+from coverstream.formats.json.error_codes import (
     MISSING_FIELD,
     NO_ELEMENT,
-    NO_FAULT,
+    NO_ERROR,
     UNEQUAL_COLUMNS,
     WRONG_TYPE,
     in_field,
 )
+from coverstream.formats.json.events import ALL_ROLES, has_role, write_event
 from coverstream.formats.json.fields import Reader, form_of, slot_of
 from coverstream.formats.json.ids import UNUSUAL, copy_id, pack_usual
 from coverstream.formats.json.output import Output, check_room, id_start, set_id_end
@@ -40,38 +40,40 @@ def write_columns(
 ) -> tuple[int, int, int]:
     """Write the events of a scanned object whose u is an array, from number `event` on.
 
-    Returns the next event's number, a fault or `NO_FAULT`, and the element at fault or `NO_ELEMENT`.
+    Returns the next event's number, an error or `NO_ERROR`, and the element to blame or `NO_ELEMENT`.
     """
     roles, count = _find_columns(reader, begin, image)
     is_usual = roles == _ONLY_ENDS and not reader.extra_slots.shape[1] and not reader.rules.table
     element, fresh, verdict = 0, ALL_ROLES, EDGE
     while True:
-        more, fault = _advance(reader, count, element == 0)
-        if more and not fault:
+        more, error = _advance(reader, count, element == 0)
+        if more and not error:
             verdict = judge_image(reader, begin, image)
             is_done = verdict == SKIPPED
             if reader.rules.table:
-                fault = check_room(out, event, word_limit)
-                if not fault:
-                    effect, fault = write_version(reader, begin, key, image, UNKNOWN, verdict, out, event)
-                    event, is_done, fresh = event + (effect == REMOVED), effect != HAS_EDGE, ALL_ROLES
-                if fault:
-                    return event, fault, element
+                error = check_room(out, event, word_limit)
+                if not error:
+                    effect, error = write_version(reader, begin, key, image, UNKNOWN, verdict, out, event)
+                    is_done, fresh = effect != HAS_EDGE, ALL_ROLES
+                    if effect == REMOVED:
+                        event += 1
+                if error:
+                    return event, error, element
             if is_done:
                 element += 1
                 continue
         if not has_role(roles, V):  # Only now, as no field is required of what `WHERE` skips.
             slot = slot_of(reader.slots, image, V)
             code = MISSING_FIELD if form_of(reader.notes, slot, begin) == ABSENT else UNEQUAL_COLUMNS
-            fault = fault if element and not more else in_field(code, slot)
-        if fault or not more:
-            return event, fault, NO_ELEMENT
-        fault = check_room(out, event, word_limit)
-        if fault:
-            return event, fault, NO_ELEMENT
-        fault = write_event(reader, begin, key, image, UNKNOWN, verdict, fresh, out, event)
-        if fault:
-            return event, fault, element
+            error = error if element and not more else in_field(code, slot)
+        if error or not more:
+            return event, error, NO_ELEMENT
+        error = check_room(out, event, word_limit)
+        if error:
+            return event, error, NO_ELEMENT
+        error = write_event(reader, begin, key, image, UNKNOWN, verdict, fresh, out, event)
+        if error:
+            return event, error, element
         after = _write_usual_pairs(reader, image, out, event + 1, word_limit) if is_usual else event + 1
         element, event, fresh = element + after - event, after, roles
 
@@ -90,13 +92,14 @@ def _find_columns(reader: Reader, begin: int, image: int) -> tuple[int, int]:
             place = 0
             while reader.columns[place] != slot:  # A condition may test a role's field.
                 place += 1
-            count += place == count
+            if place == count:
+                count += 1
     return roles, count
 
 
 @inlined
 def _advance(reader: Reader, count: int, is_first: bool) -> tuple[bool, int]:
-    """Move each column's note to its next element. Returns whether u has one, and a fault or `NO_FAULT`."""
+    """Move each column's note to its next element. Returns whether u has one, and an error or `NO_ERROR`."""
     data, more = reader.data, True
     for i in range(count):
         slot = reader.columns[i]
@@ -112,16 +115,16 @@ def _advance(reader: Reader, count: int, is_first: bool) -> tuple[bool, int]:
                 at = skip_space(data, at + 1)  # The comma.
             end, form = token(data, at)
             take_note(reader.notes, slot, at, end, form)
-    return more, NO_FAULT
+    return more, NO_ERROR
 
 
 @hot
 def _write_usual_pairs(reader: Reader, image: int, out: Output, event: int, word_limit: int) -> int:
-    """The quick way through columns of u and v alone. Returns the next event's number.
+    """The fast path through columns of u and v alone. Returns the next event's number.
 
     Requires that the event before came from this record: its graph, op and time are repeated. It stops
     before any pair that is not two usual ids or may not fit, with the notes ending at the last pair written.
-    So it never reports a fault: the general loop reads that pair next, and decides.
+    So it never reports an error: the general loop reads that pair next, and decides.
     """
     data, words, starts = reader.data, out.words, out.starts
     u_slot, v_slot = slot_of(reader.slots, image, U), slot_of(reader.slots, image, V)
@@ -143,6 +146,7 @@ def _write_usual_pairs(reader: Reader, image: int, out: Output, event: int, word
             break
         set_id_end(starts, event, V, used)
         out.deltas[np.uint64(event)], out.times[np.uint64(event)] = delta, time
+        out.failed[np.uint64(event)] = True  # No condition reads a field, so each pair is an edge.
         after_u, after_v, event = after_next_u, after_next_v, event + 1
     store(reader.notes.end, u_slot, after_u)
     store(reader.notes.end, v_slot, after_v)

@@ -26,5 +26,6 @@ def judge_image(reader: Reader, begin: int, image: int) -> int:
         holds = judging.NULL if not has_value(form) else COMPOUND if form >= ARRAY else SCALAR
         test_field(program, field, holds, text, start, end)
     verdict = judge(program)
-    reader.tally[SKIPPED_EVENTS] += verdict == judging.SKIPPED
+    if verdict == judging.SKIPPED:
+        reader.counters[SKIPPED_EVENTS] += 1
     return verdict

@@ -7,7 +7,14 @@ An update does both.
 from typing import NamedTuple
 
 from coverstream.formats.json.buffer import load
-from coverstream.formats.json.faults import NO_FAULT, NO_OLD_ROW, NOT_A_CHANGE, TRUNCATE, UNKNOWN_OP, in_field
+from coverstream.formats.json.error_codes import (
+    NO_ERROR,
+    NO_OLD_ROW,
+    NOT_A_CHANGE,
+    TRUNCATE,
+    UNKNOWN_OP,
+    in_field,
+)
 from coverstream.formats.json.fields import Reader, field_op, form_of, has_value, slot_of
 from coverstream.formats.json.paths import (
     AFTER,
@@ -47,7 +54,7 @@ TOMBSTONE = Images(IN_KEY, IN_KEY + 1, DELETE)
 
 @inlined
 def changed_images(reader: Reader, begin: int) -> tuple[Images, int]:
-    """The images with an edge in the scanned change event at `begin`, and a fault or `NO_FAULT`.
+    """The images with an edge in the scanned change event at `begin`, and an error or `NO_ERROR`.
 
     A row with a null for u or v is no edge. But a delete also has nulls, or empty text, for the columns that
     the database did not log. Skipping it could leave a deleted edge in the graph, so it is refused.
@@ -59,19 +66,18 @@ def changed_images(reader: Reader, begin: int) -> tuple[Images, int]:
     slot = slot_of(slots, before, OP)
     form = form_of(notes, slot, begin)
     if form == ABSENT:  # A null payload is a tombstone in a wrapper.
-        return TOMBSTONE, NO_FAULT if payload == NULL else in_field(NOT_A_CHANGE, slot)
+        return TOMBSTONE, NO_ERROR if payload == NULL else in_field(NOT_A_CHANGE, slot)
     op = field_op(reader, slot, form)
     if op == UNKNOWN:
         return _NO_IMAGES, in_field(UNKNOWN_OP, slot)
     if op == CLEAR:
-        return Images(before, before + 1, CLEAR), NO_FAULT if reader.rules.truncates else in_field(
-            TRUNCATE, slot
-        )
+        error = NO_ERROR if reader.rules.truncates else in_field(TRUNCATE, slot)
+        return Images(before, before + 1, CLEAR), error
     if reader.rules.table:
         # The old row matters only if it may have been another row: one that `ROW_FIELD` identifies.
         removes = op == DELETE or (op == UPDATE and _has_row_fields(reader, begin, before))
         last = before if op == DELETE else after
-        return Images(before if removes else after, last + 1, DELETE if removes else INSERT), NO_FAULT
+        return Images(before if removes else after, last + 1, DELETE if removes else INSERT), NO_ERROR
 
     deletes, inserts = op != INSERT, op != DELETE
     for role in range(GRAPH, V + 1):
@@ -89,12 +95,12 @@ def changed_images(reader: Reader, begin: int) -> tuple[Images, int]:
         if form_of(notes, slot_of(slots, after, role), begin) == NULL:
             inserts = False
     first, last = before if deletes else after, after if inserts else before
-    return Images(first, last + 1, DELETE if deletes else INSERT), NO_FAULT
+    return Images(first, last + 1, DELETE if deletes else INSERT), NO_ERROR
 
 
 @inlined
 def _has_row_fields(reader: Reader, begin: int, image: int) -> bool:
-    found = 0
     for field in range(reader.rules.row_fields):
-        found += has_value(form_of(reader.notes, row_slot(reader, image, field), begin))
-    return 0 < found == reader.rules.row_fields
+        if not has_value(form_of(reader.notes, row_slot(reader, image, field), begin)):
+            return False
+    return reader.rules.row_fields > 0

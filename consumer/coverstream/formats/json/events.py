@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from coverstream.formats.conditions.judging import EDGE
 from coverstream.formats.json.buffer import Span, store
-from coverstream.formats.json.faults import BAD_TIME, DELETE_REFUSED, NO_FAULT, UNKNOWN_OP, in_field
+from coverstream.formats.json.error_codes import BAD_TIME, DELETE_REFUSED, NO_ERROR, UNKNOWN_OP, in_field
 from coverstream.formats.json.fields import Reader, field_op, field_text, form_of, has_value, slot_of
 from coverstream.formats.json.ids import copy_id, pack_field
 from coverstream.formats.json.output import Output, id_start, set_id_end
@@ -37,13 +38,13 @@ def write_event(
     out: Output,
     event: int,
 ) -> int:
-    """Write event number `event` from one image of the object at `begin`. Returns a fault or `NO_FAULT`.
+    """Write event number `event` from one image of the object at `begin`. Returns an error or `NO_ERROR`.
 
-    Requires room for it in `out`. If `op` is `UNKNOWN`, the op's field decides. An insert's delta is the
+    Requires room for it in `out`. If `op` is `UNKNOWN`, the op's field decides. An insert's outcome is the
     conditions' `verdict`. Only the set of roles `fresh` is read, and it must hold u and v. The other roles
     repeat the event before, so a batch of columns decodes its one graph, op or time once.
 
-    The order of the steps decides which fault is reported for an event that has several.
+    The order of the steps decides which error is reported for an event that has several.
     """
     at = id_start(out.starts, event, GRAPH)
     for role in range(GRAPH, V + 1):
@@ -73,20 +74,21 @@ def write_event(
             return in_field(UNKNOWN_OP, slot)
         if op == DELETE and reader.rules.refuse_deletes:
             return in_field(DELETE_REFUSED, slot)
-        out.deltas[this] = verdict if op == INSERT else -1
+        out.deltas[this] = 1 if op == INSERT else -1
     else:
-        out.deltas[this] = verdict if out.deltas[previous] > 0 else -1
+        out.deltas[this] = out.deltas[previous]
+    out.failed[this] = verdict == EDGE or out.deltas[this] < 0
 
     if not has_role(fresh, TIME):
         out.times[this] = out.times[previous]
-        return NO_FAULT
-    out.times[this], fault = _time(reader, begin, image)
-    return fault
+        return NO_ERROR
+    out.times[this], error = _time(reader, begin, image)
+    return error
 
 
 @inlined
 def _time(reader: Reader, begin: int, image: int) -> tuple[float, int]:
-    """The image's own time, else that of its change event, else NaN; and a fault or `NO_FAULT`."""
+    """The image's own time, else that of its change event, else NaN; and an error or `NO_ERROR`."""
     for role in range(TIME, CHANGE_TIME + 1):
         slot = slot_of(reader.slots, image, role)
         form = form_of(reader.notes, slot, begin)
@@ -98,5 +100,5 @@ def _time(reader: Reader, begin: int, image: int) -> tuple[float, int]:
                 seconds = read_time(reader.data, start, end, reader.times)
             else:
                 seconds = read_usual(reader.data, start, end)
-            return seconds, in_field(BAD_TIME, slot) if math.isnan(seconds) else NO_FAULT
-    return math.nan, NO_FAULT
+            return seconds, in_field(BAD_TIME, slot) if math.isnan(seconds) else NO_ERROR
+    return math.nan, NO_ERROR

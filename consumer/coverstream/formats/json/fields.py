@@ -10,7 +10,7 @@ import numpy as np
 
 from coverstream.formats.conditions.program import Program
 from coverstream.formats.json.buffer import load
-from coverstream.formats.json.faults import MAX_DEPTH, MAX_RECORD_BYTES
+from coverstream.formats.json.error_codes import MAX_DEPTH, MAX_RECORD_BYTES
 from coverstream.formats.json.paths import OP_ROOT, ROLE_COUNT, UNKNOWN, Automaton, Paths, meaning
 from coverstream.formats.json.scan import Notes, new_notes
 from coverstream.formats.json.tokens import ABSENT, BOOLEAN, NULL, text_of
@@ -19,8 +19,8 @@ from coverstream.formats.times.reading import TimeRules
 from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import inlined
 
-SKIPPED_EVENTS, TOMBSTONES, WRAPPERS = range(3)
-"""In `Reader.tally`: events that failed `WHERE`, wrapped tombstones, and values or keys with a schema."""
+SKIPPED_EVENTS, TOMBSTONES, WRAPPERS, COUNTERS = range(4)
+"""In `Reader.counters`: events that `WHERE` skipped, wrapped tombstones, and values or keys with a schema."""
 
 
 class Rules(NamedTuple):
@@ -64,7 +64,7 @@ class Reader(NamedTuple):
     extra_slots: Ints
     """`Paths.extra_slots`. The conditions' fields come first."""
     conditions: Program
-    tally: Ints
+    counters: Ints
     long_text: Bytes
     """Scratch for a decoded string that a condition tests."""
     columns: Ints
@@ -88,7 +88,7 @@ def new_reader(
         paths.slots,
         paths.extra_slots,
         conditions,
-        tally=np.zeros(3, np.int64),
+        counters=np.zeros(COUNTERS, np.int64),
         long_text=np.empty(min(len(data), MAX_RECORD_BYTES) + 8 if len(conditions.steps) else 0, np.uint8),
         columns=np.empty(ROLE_COUNT + paths.extra_slots.shape[1], np.int64),
         notes=new_notes(paths.states),

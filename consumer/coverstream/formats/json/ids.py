@@ -5,7 +5,7 @@ no sign. The token's check has then proved what `pack` would test byte by byte, 
 """
 
 from coverstream.formats.json.buffer import load, store
-from coverstream.formats.json.faults import EMPTY_ID, LONG_ID, MISSING_FIELD, WRONG_TYPE
+from coverstream.formats.json.error_codes import EMPTY_ID, LONG_ID, MISSING_FIELD, WRONG_TYPE
 from coverstream.formats.json.scan import Notes
 from coverstream.formats.json.tokens import ABSENT, INTEGER, MINUS, TEXT, ZERO, after_digits, text_of
 from coverstream.model.ids import (
@@ -28,7 +28,7 @@ _SAFE_DIGITS = 18  # Any such number is below 2**63.
 
 @inlined
 def pack_field(data: Bytes, notes: Notes, slot: int, form: int, words: Words, at: int) -> int:
-    """Pack a field's value as an id. Returns the index after it, or a fault."""
+    """Pack a field's value as an id. Returns the index after it, or an error."""
     if form > INTEGER:
         return MISSING_FIELD if form == ABSENT else WRONG_TYPE
     start, end = load(notes.start, slot), load(notes.end, slot)

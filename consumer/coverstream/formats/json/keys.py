@@ -1,7 +1,7 @@
 """A record's key, without what changes when its schema does: a registry's prefix, or Connect's wrapper."""
 
 from coverstream.formats.json.buffer import Span, load
-from coverstream.formats.json.faults import BAD_KEY, KEY_IS_NO_JSON, NO_FAULT
+from coverstream.formats.json.error_codes import BAD_KEY, KEY_IS_NO_JSON, NO_ERROR
 from coverstream.formats.json.fields import WRAPPERS, Reader, form_of, slot_of
 from coverstream.formats.json.paths import IN_KEY, KEY_ROOT, PAYLOAD, SCHEMA
 from coverstream.formats.json.scan import scan
@@ -24,7 +24,7 @@ def after_registry_prefix(data: Bytes, piece: Span) -> int:
 
 @inlined
 def read_key(reader: Reader, key: Span) -> tuple[Span, int]:
-    """What the key says, and a fault or `NO_FAULT`. If it is a JSON object, its fields are noted."""
+    """What the key says, and an error or `NO_ERROR`. If it is a JSON object, its fields are noted."""
     data, rules, is_object = reader.data, reader.rules, False
     # Passing the reader to a call costs as much as reading a short record, so plain keys are spared that.
     may_be_wrapped = byte_at(data, key.start) in (0, 1, OPEN_OBJECT)
@@ -33,7 +33,7 @@ def read_key(reader: Reader, key: Span) -> tuple[Span, int]:
         key = key if rules.format_1_ids else inner
     if rules.graph_from_key and not _is_name(data, key):
         return Span(key.start, key.start), BAD_KEY
-    return key, KEY_IS_NO_JSON if rules.key_paths and not is_object else NO_FAULT
+    return key, KEY_IS_NO_JSON if rules.key_paths and not is_object else NO_ERROR
 
 
 @hot
@@ -46,13 +46,13 @@ def _unwrapped(reader: Reader, key: Span) -> tuple[Span, bool]:
         return key, False
     end, payload = key.end, slot_of(reader.slots, IN_KEY, PAYLOAD)
     for is_payload in (False, True):
-        end, fault = scan(data, start, KEY_ROOT, 0, reader.automaton, notes, reader.outer_prefixes, False)
-        if fault or not (is_payload or end == key.end):
+        end, error = scan(data, start, KEY_ROOT, 0, reader.automaton, notes, reader.outer_prefixes, False)
+        if error or not (is_payload or end == key.end):
             return key, False
         has_schema = form_of(notes, slot_of(reader.slots, IN_KEY, SCHEMA), start) != ABSENT
         if is_payload or not has_schema or form_of(notes, payload, start) == ABSENT:
             break
-        reader.tally[WRAPPERS] += 1
+        reader.counters[WRAPPERS] += 1
         start = load(notes.start, payload)
     stop, form = token(data, start)
     if form == TEXT:

@@ -1,12 +1,12 @@
 """The arrays that events are written to. Compiled code fills them, and Python makes them larger."""
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.formats.json.buffer import load, store
-from coverstream.formats.json.faults import FULL, MAX_RECORD_WORDS, NO_FAULT, TOO_MANY_EVENTS
+from coverstream.formats.json.error_codes import FULL, MAX_RECORD_WORDS, NO_ERROR, TOO_MANY_EVENTS
 from coverstream.formats.json.paths import GRAPH
 from coverstream.model.events import EVENT_WORDS
 from coverstream.native.arrays import Ints, Words
@@ -16,7 +16,7 @@ _Item = TypeVar("_Item", bound=np.generic)
 
 
 class Output(NamedTuple):
-    """The arrays of an `Events` that is being filled."""
+    """The arrays of an `Events` that is being filled. Each one after `starts` has an entry for each event."""
 
     words: Words
     """Packed ids, back to back."""
@@ -28,6 +28,8 @@ class Output(NamedTuple):
     """Unix seconds or NaN for each event."""
     rows: Words
     """For a table, the fingerprint of each event's row. Otherwise it has no columns."""
+    failed: NDArray[np.bool_]
+    """False for an insert whose verdict is `BASELINE`, and True for any other event."""
 
 
 @inlined
@@ -43,16 +45,16 @@ def set_id_end(starts: Ints, event: int, role: int, end: int) -> None:
 
 @inlined
 def check_room(out: Output, event: int, word_limit: int) -> int:
-    """`NO_FAULT` if any event fits as number `event`, and its record has not gone past `word_limit`.
+    """`NO_ERROR` if any event fits as number `event`, and its record has not gone past `word_limit`.
 
-    The limit comes first, so that a record's verdict does not depend on how large `out` happens to be.
+    The limit comes first, so that a refusal does not depend on how large `out` happens to be.
     """
     used = id_start(out.starts, event, GRAPH)
     if used > word_limit:
         return TOO_MANY_EVENTS
     if event == len(out.deltas) or used + EVENT_WORDS > len(out.words):
         return FULL
-    return NO_FAULT
+    return NO_ERROR
 
 
 def new_output(events: int, words: int, table: bool) -> Output:
@@ -63,14 +65,15 @@ def new_output(events: int, words: int, table: bool) -> Output:
         starts,
         np.empty(events, np.int8),
         np.empty(events),
-        np.empty((events, 2 * table), np.int64),
+        np.empty((events, 2 if table else 0), np.int64),
+        np.empty(events, np.bool_),
     )
 
 
 def filled(out: Output, total: int) -> Output:
     """Views of the first `total` events."""
     starts = out.starts[: 3 * total + 1]
-    return Output(out.words[: starts[-1]], starts, out.deltas[:total], out.times[:total], out.rows[:total])
+    return Output(out.words[: starts[-1]], starts, *(column[:total] for column in _columns(out)))
 
 
 def grown(out: Output, total: int, fitted: int) -> Output:
@@ -84,13 +87,12 @@ def grown(out: Output, total: int, fitted: int) -> Output:
         return out._replace(words=_extended(kept.words, min(3 * len(out.words), enough)))
     room = 3 * len(out.deltas)
     starts = _extended(kept.starts, 3 * room + 1)
-    return Output(
-        out.words,
-        starts,
-        _extended(kept.deltas, room),
-        _extended(kept.times, room),
-        _extended(kept.rows, room),
-    )
+    return Output(out.words, starts, *(_extended(column, room) for column in _columns(kept)))
+
+
+def _columns(out: Output) -> list[NDArray[Any]]:
+    """The arrays after `words` and `starts`."""
+    return list(out[2:])
 
 
 def _extended(array: NDArray[_Item], size: int) -> NDArray[_Item]:

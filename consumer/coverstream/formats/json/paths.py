@@ -1,4 +1,4 @@
-"""A mapping as tables, so that the compiled parser finds fields and op words while it reads their bytes.
+"""A mapping as arrays, so that the compiled parser finds fields and op words while it reads their bytes.
 
 Paths and op words share one automaton over bytes. Entering a nested object is a step on a dot, so the keys
 `"a": {"b": ...}` and `"a.b"` reach the same state. The state at the end of a path is that field's *slot*.
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.formats.json.faults import MAX_DEPTH
+from coverstream.formats.json.error_codes import MAX_DEPTH
 from coverstream.formats.mapping import Mapping
 from coverstream.model.ids import MAX_ID_BYTES, byte_at
 from coverstream.native.arrays import Bytes
@@ -74,7 +74,7 @@ _CHANGES = {"c": INSERT, "r": INSERT, "u": UPDATE, "d": DELETE, "t": CLEAR}
 
 
 class Paths:
-    """The tables for one mapping. Raises `InputError` if the mapping cannot be used."""
+    """The arrays for one mapping. Raises `InputError` if the mapping cannot be used."""
 
     def __init__(self, mapping: Mapping, extras: list[str]) -> None:
         """`extras` are the paths of fields that play no role, such as those of conditions."""
@@ -180,7 +180,9 @@ def leads_into_key(path: str) -> bool:
 
 def within(prefix: str | None, path: str) -> str:
     """A field's whole path in one image, or "" if it has none."""
-    return "" if prefix is None or not path else path if leads_into_key(path) else prefix + path
+    if prefix is None or not path:
+        return ""
+    return path if leads_into_key(path) else prefix + path
 
 
 def _prefixes(mapping: Mapping, fields: list[str]) -> list[str | None]:

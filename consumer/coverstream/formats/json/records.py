@@ -1,8 +1,8 @@
 """Kafka record values to events. A record is taken whole or refused whole, and never affects another.
 
 The reader is written by hand, and compiled, because a JSON library makes a Python object of every id, which
-must then be packed. This one checks the bytes and packs the ids with no object between, and without the GIL.
-A batch that took 468 ms with msgspec and packing took it 43 ms.
+must then be packed. This one checks the bytes and packs the ids with no object between, and without the GIL,
+which makes it about ten times as fast.
 
 `buffer` joins the records, and `batch` loops over them. For each object, `scan` checks the `tokens` and notes
 where the `paths` lead. `events` then looks those `fields` up and writes the `ids` to the `output`.
@@ -15,11 +15,18 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from coverstream.formats.conditions.program import Conditions
-from coverstream.formats.json.batch import new_verdicts, read_records
+from coverstream.formats.json.batch import new_statuses, read_records
 from coverstream.formats.json.buffer import gather, join
 from coverstream.formats.json.connect_types import rewritten
-from coverstream.formats.json.faults import CUT, DELETE_REFUSED, NO_ELEMENT, SYNTAX, WORDING, code_and_field
-from coverstream.formats.json.fields import Rules, new_reader
+from coverstream.formats.json.error_codes import (
+    CUT,
+    DELETE_REFUSED,
+    NO_ELEMENT,
+    SYNTAX,
+    WORDING,
+    code_and_field,
+)
+from coverstream.formats.json.fields import COUNTERS, Rules, new_reader
 from coverstream.formats.json.output import filled, grown, new_output
 from coverstream.formats.json.paths import Paths
 from coverstream.formats.mapping import Mapping
@@ -64,7 +71,7 @@ class Parsed(NamedTuple):
     refused: list[Refusal]
     tombstones: int
     skipped: int
-    """The events that failed `WHERE`."""
+    """The events that `WHERE` skipped."""
     seen: set[str]
     """Those of `Paths.names` that some record has."""
     wrappers: int
@@ -87,7 +94,7 @@ class RecordParser:
         self._times = TimeRules.of(mapping.time_format, format_1=mapping.format_1_records)
         self._all_paths = frozenset(self.paths.names.values())
         # Once glibc has freed one large block, it keeps smaller ones for reuse. Until then it hands each
-        # batch's buffers back to the kernel, and faulting them in again costs as much as the parsing.
+        # batch's buffers back to the kernel, and paging them in again costs as much as the parsing.
         np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
     def parse(
@@ -125,17 +132,17 @@ class RecordParser:
         return self._read(data, ends, len(values), tombstones, seed)
 
     def _read(self, data: Bytes, ends: Ints, records: int, tombstones: list[int], seed: int) -> Parsed:
-        verdicts, table = new_verdicts(records), self.mapping.table
-        counts = verdicts.counts
-        verdicts.is_tombstone[tombstones] = 1
+        statuses, table = new_statuses(records), self.mapping.table
+        counts = statuses.counts
+        statuses.is_tombstone[tombstones] = 1
         # A guess; it can grow.
         out = new_output(records + len(data) // 12, 3 * records + len(data) // 3, table)
         done = total = 0
-        tally, seen = np.zeros(3, np.int64), set()
+        counters, seen = np.zeros(COUNTERS, np.int64), set()
         while True:
             reader = new_reader(data, self.paths, self._conditions.program(), self._rules, self._times, seed)
-            done, total = read_records(reader, ends, done, out, total, verdicts)
-            tally += reader.tally
+            done, total = read_records(reader, ends, done, out, total, statuses)
+            counters += reader.counters
             seen |= {path for slot, path in self.paths.names.items() if reader.notes.start[slot] >= 0}
             if done == records:
                 break
@@ -144,18 +151,19 @@ class RecordParser:
         for index in np.flatnonzero(counts < 0).tolist():
             piece = index * len(ends) // records
             start = int(ends[piece - 1]) + 1 if piece else 0
-            at, element = int(verdicts.fault_at[index]), int(verdicts.fault_element[index])
-            record = data.data[start : ends[piece + (at > ends[piece])]]  # The fault may lie in its key.
+            at, element = int(statuses.error_at[index]), int(statuses.error_element[index])
+            record = data.data[start : ends[piece + (at > ends[piece])]]  # The error may lie in its key.
             refused.append(Refusal(index, *self._explain(int(counts[index]), record, at - start, element)))
             counts[index] = 0
-        words, starts, deltas, times, rows = filled(out, total)
-        skipped, wrapped_tombstones, wrappers = tally.tolist()
-        events = Events(words, starts, deltas, times, rows if table else None)
+        out = filled(out, total)
+        skipped, wrapped_tombstones, wrappers = counters.tolist()
+        failed = None if self.mapping.failed is None else out.failed
+        events = Events(out.words, out.starts, out.deltas, out.times, out.rows if table else None, failed)
         return Parsed(events, counts, refused, len(tombstones) + wrapped_tombstones, skipped, seen, wrappers)
 
-    def _explain(self, fault: int, record: memoryview, offset: int, element: int) -> tuple[str, str]:
-        """The reason and the detail of a fault that lies `offset` bytes into its record."""
-        code, slot = code_and_field(fault)
+    def _explain(self, error: int, record: memoryview, offset: int, element: int) -> tuple[str, str]:
+        """The reason and the detail of an error that lies `offset` bytes into its record."""
+        code, slot = code_and_field(error)
         reason, template = WORDING[CUT if code == SYNTAX and offset >= len(record) else code]
         excerpt = str(record[offset : offset + _EXCERPT_BYTES], "utf-8", "replace")
         scalar = _SCALAR.match(excerpt)

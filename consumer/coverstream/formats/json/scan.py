@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coverstream.formats.json.buffer import load, store
-from coverstream.formats.json.faults import MAX_DEPTH, NO_FAULT, REPEATED_KEY, SYNTAX, TOO_DEEP, in_field
+from coverstream.formats.json.error_codes import MAX_DEPTH, NO_ERROR, REPEATED_KEY, SYNTAX, TOO_DEEP, in_field
 from coverstream.formats.json.paths import DEAD, MEANING, Automaton, meaning, step
 from coverstream.formats.json.tokens import (
     ARRAY,
@@ -73,7 +73,7 @@ def scan(
 
     Its own slot is `root`. Unless it is `strict`, `NaN` and `Infinity` are values too.
 
-    Returns the index after it and its trailing space, and `NO_FAULT`; or else a fault's index and the fault.
+    Returns the index after it and its trailing space, and `NO_ERROR`; or else an error's index and the error.
     Requires that no note starts at or after `begin`. `outer_prefixes` is scratch for `MAX_DEPTH` numbers.
 
     Each turn of the loop reads one token, and then all up to the next. At the top of the loop:
@@ -110,7 +110,7 @@ def scan(
             prefix, just_opened = load(outer_prefixes, depth), False
             at = skip_space(data, at + 1)
         if depth == base_depth:
-            return at, NO_FAULT
+            return at, NO_ERROR
 
         if not just_opened:
             if byte_at(data, at) != COMMA:
@@ -131,7 +131,7 @@ def _closing_bracket(prefix: int) -> int:
 
 @inlined
 def _key(data: Bytes, at: int, automaton: Automaton, prefix: int) -> tuple[int, int]:
-    """Check a key and its colon. Returns the value's start and slot, or else a fault's index and the fault.
+    """Check a key and its colon. Returns the value's start and slot, or else an error's index and the error.
 
     The automaton steps while the bytes are checked, so a plain key is read once and compared with nothing.
     """
@@ -155,7 +155,7 @@ def _key(data: Bytes, at: int, automaton: Automaton, prefix: int) -> tuple[int, 
 
 @hot
 def _unusual_key(data: Bytes, at: int, automaton: Automaton, prefix: int) -> tuple[int, int]:
-    """The end and slot of a key that is not all plain, or else a fault's index and the fault."""
+    """The end and slot of a key that is not all plain, or else an error's index and the error."""
     end, form = rest_of_string(data, at + 1)
     if form < 0:
         return end, form

@@ -6,7 +6,7 @@ Every function here requires the buffer of `buffer.py`, as it counts on the NUL 
 import numpy as np
 
 from coverstream.formats.json.buffer import SCRATCH_BYTES
-from coverstream.formats.json.faults import BAD_UTF8, LONE_SURROGATE, LONG_ID, SYNTAX
+from coverstream.formats.json.error_codes import BAD_UTF8, LONE_SURROGATE, LONG_ID, SYNTAX
 from coverstream.model.ids import MAX_ID_BYTES, byte_at, eight_bytes
 from coverstream.native.arrays import Bytes
 from coverstream.native.jit import hot, inlined
@@ -40,7 +40,7 @@ _ONES, _TOP_BITS, _SPACES, _QUOTES, _BACKSLASHES = (
 
 @inlined
 def token(data: Bytes, at: int) -> tuple[int, int]:
-    """Check the token at `at`. Returns its end and its form, or else where it goes wrong and the fault."""
+    """Check the token at `at`. Returns its end and its form, or else where it goes wrong and the error."""
     byte = byte_at(data, at)
     if byte == QUOTE:
         at = _after_plain(data, at + 1)
@@ -61,7 +61,7 @@ def token(data: Bytes, at: int) -> tuple[int, int]:
 
 @inlined
 def text_of(data: Bytes, start: int, end: int, form: int) -> tuple[int, int]:
-    """The start and end of a checked token's text. The end is a fault if its escapes cannot be decoded.
+    """The start and end of a checked token's text. The end is an error if its escapes cannot be decoded.
 
     Decoded text lies in the buffer's scratch space, so it lasts only until the next call.
     """
@@ -128,7 +128,7 @@ def _literal(data: Bytes, at: int) -> tuple[int, int]:
         return at + 5, BOOLEAN
     if four_letters & 0xFF_FFFF == _NAN:
         return at + 3, NOT_FINITE
-    digits = at + (byte_at(data, at) == MINUS)
+    digits = at + 1 if byte_at(data, at) == MINUS else at
     if eight_bytes(data, digits) == _INFINITY:
         return digits + 8, NOT_FINITE
     return at, SYNTAX

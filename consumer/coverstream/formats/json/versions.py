@@ -4,7 +4,7 @@ import math
 
 from coverstream.formats.conditions.judging import SKIPPED
 from coverstream.formats.json.buffer import Span
-from coverstream.formats.json.faults import NO_FAULT, NO_ROW_FIELD, NO_ROW_KEY, in_field
+from coverstream.formats.json.error_codes import NO_ERROR, NO_ROW_FIELD, NO_ROW_KEY, in_field
 from coverstream.formats.json.fields import Reader, field_op, field_text, form_of, has_value, slot_of
 from coverstream.formats.json.output import Output, id_start, set_id_end
 from coverstream.formats.json.paths import CLEAR, DELETE, GRAPH, IN_KEY, OP, UNKNOWN, U, V
@@ -20,18 +20,18 @@ HAS_EDGE, REMOVED, IGNORED = range(3)
 def write_version(
     reader: Reader, begin: int, key: Span, image: int, op: int, verdict: int, out: Output, event: int
 ) -> tuple[int, int]:
-    """Write which row event number `event` is of. Returns what it does to that, and a fault or `NO_FAULT`.
+    """Write which row event number `event` is of. Returns what it does to that, and an error or `NO_ERROR`.
 
     After `HAS_EDGE` the caller writes the edge. After `REMOVED` the event is complete.
     """
     if op == CLEAR:
         _write_removal(out, event, TRUNCATED)
-        return REMOVED, NO_FAULT
-    fault = _write_row(reader, begin, key, image, out, event)
-    if fault:
+        return REMOVED, NO_ERROR
+    error = _write_row(reader, begin, key, image, out, event)
+    if error:
         # No field is required of what `WHERE` skips, and Debezium's tombstone only follows its delete.
         harmless = verdict == SKIPPED or (image == IN_KEY and reader.rules.debezium)
-        return IGNORED, NO_FAULT if harmless else fault
+        return IGNORED, NO_ERROR if harmless else error
     slot = slot_of(reader.slots, image, OP)
     form = form_of(reader.notes, slot, begin)
     if op == UNKNOWN and has_value(form):
@@ -41,8 +41,8 @@ def write_version(
         has_null_end |= form_of(reader.notes, slot_of(reader.slots, image, role), begin) == NULL
     if op == DELETE or verdict == SKIPPED or has_null_end:
         _write_removal(out, event, -1)
-        return REMOVED, NO_FAULT
-    return HAS_EDGE, NO_FAULT
+        return REMOVED, NO_ERROR
+    return HAS_EDGE, NO_ERROR
 
 
 @inlined
@@ -69,7 +69,7 @@ def _write_row(reader: Reader, begin: int, key: Span, image: int, out: Output, e
             return in_field(end, slot)
         row = fingerprints.with_text(row, reader.data, start, end)
     fingerprints.finish(row, out.rows, event)
-    return NO_FAULT
+    return NO_ERROR
 
 
 @inlined
@@ -78,4 +78,4 @@ def _write_removal(out: Output, event: int, delta: int) -> None:
     for role in range(GRAPH, V + 1):
         out.words[at + role] = 0
         set_id_end(out.starts, event, role, at + role + 1)
-    out.deltas[event], out.times[event] = delta, math.nan
+    out.deltas[event], out.times[event], out.failed[event] = delta, math.nan, True

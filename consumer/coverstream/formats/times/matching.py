@@ -44,7 +44,8 @@ def _word(data: Bytes, at: int, end: int, most_letters: int) -> tuple[int, int]:
     """The first three letters of a word as one number, in lower case; and its end."""
     word, start = 0, at
     while at - start < most_letters and _LETTER_A <= peek(data, at, end) | _LOWER_CASE <= _LETTER_Z:
-        word = word << 8 | byte_at(data, at) | _LOWER_CASE if at - start < 3 else word
+        if at - start < 3:
+            word = word << 8 | byte_at(data, at) | _LOWER_CASE
         at += 1
     return word, at
 
@@ -83,8 +84,10 @@ def match(data: Bytes, at: int, end: int, pattern: Bytes) -> float:
     afternoon, counts_12, i = 0, False, 0
     while i < len(pattern):
         is_directive = byte_at(pattern, i) == _PERCENT
-        symbol = byte_at(pattern, i + is_directive)
-        i += 1 + is_directive
+        if is_directive:
+            i += 1
+        symbol = byte_at(pattern, i)
+        i += 1
         byte = peek(data, at, end)
         if not is_directive or symbol == _PERCENT:
             if byte | _LOWER_CASE != symbol | _LOWER_CASE or at == end:
@@ -118,14 +121,15 @@ def match(data: Bytes, at: int, end: int, pattern: Bytes) -> float:
             word, at = _word(data, at, end, 2)
             afternoon = 12 if word == _PM else 0 if word == _AM else BAD
         elif symbol == _MAY_END:
-            i = len(pattern) if at == end else i
+            if at == end:
+                break
         elif symbol == _SPACE_OR_T:
             if byte != _SPACE and byte | _LOWER_CASE != _LETTER_T:
                 return math.nan
             at += 1
         elif symbol == _REST:
-            # With one digit it is cut short.
-            second = second if digits_at(data, at - 2, 2, end) >= 0 else BAD
+            if digits_at(data, at - 2, 2, end) < 0:  # Seconds of one digit are cut short.
+                second = BAD
             if byte in (_DOT, _COMMA):
                 nanoseconds, at = _nanoseconds(data, at + 1, end)
             if at < end:
@@ -135,7 +139,8 @@ def match(data: Bytes, at: int, end: int, pattern: Bytes) -> float:
             if symbol | _LOWER_CASE != _WEEKDAY:
                 month = BAD
                 for number in range(len(_MONTHS)):
-                    month = number + 1 if _MONTHS[number] == word else month
+                    if _MONTHS[number] == word:
+                        month = number + 1
     days = days_since_1970(year, month, day)
     if (
         at != end

@@ -29,9 +29,12 @@ class TimeRules(NamedTuple):
     def of(cls, time_format: str | None = None, *, format_1: bool = False) -> "TimeRules":
         """`format_1` reads as the release with that stored format did."""
         patterns = "|".join((_COMPACT, *_YEAR_FIRST, ""))
-        mode = _FORMAT_1 if format_1 else _ANY if time_format is None else _ANY_DIGITS_ARE_UNIX
-        if time_format not in (None, UNIX):
-            mode, patterns = _BY_PATTERN, spelled_out(time_format or "").strip()
+        if time_format is not None and time_format != UNIX:
+            mode, patterns = _BY_PATTERN, spelled_out(time_format).strip()
+        elif format_1:
+            mode = _FORMAT_1
+        else:
+            mode = _ANY if time_format is None else _ANY_DIGITS_ARE_UNIX
         return cls(mode, np.array(bytearray(patterns.encode()), np.uint8))
 
 
@@ -50,13 +53,13 @@ def read_time(data: Bytes, start: int, end: int, rules: TimeRules) -> float:
         return match(data, start, end, rules.patterns)
     if rules.mode != _FORMAT_1 and 19 <= digits_at(data, start, 2, end) <= 21:
         digits = after_digits(data, start, end) - start
-        is_doubtful = (
+        is_ambiguous = (
             rules.mode == _ANY and digits == end - start and digits in (_DATE_DIGITS, _MINUTE_DIGITS)
         )
-        if is_doubtful or digits == _SECOND_DIGITS:
+        if is_ambiguous or digits == _SECOND_DIGITS:
             seconds = match(data, start, end, rules.patterns[:_COMPACT_BYTES])
             if not math.isnan(seconds):
-                return math.nan if is_doubtful else seconds
+                return math.nan if is_ambiguous else seconds
     seconds, first = read_usual(data, start, end), _COMPACT_BYTES + 1
     while math.isnan(seconds) and rules.mode != _FORMAT_1 and first < len(rules.patterns):
         bar = first

@@ -27,7 +27,7 @@ def read_usual(data: Bytes, start: int, end: int) -> float:
     if end - start >= 10 and data[start + 4] == _MINUS and data[start + 7] == _MINUS:
         return _calendar_time(data, start, end)
     sign = peek(data, start, end)
-    seconds = _unix_time(data, start + (sign in (_PLUS, _MINUS)), end)
+    seconds = _unix_time(data, start + 1 if sign in (_PLUS, _MINUS) else start, end)
     return -seconds if sign == _MINUS else seconds
 
 
@@ -67,17 +67,21 @@ def _unix_time(data: Bytes, start: int, end: int) -> float:
     if peek(data, point, end) == _DOT:
         stop = after_digits(data, point + 1, end)
     exponent = 0 if stop == end else _exponent(data, stop, end)
-    if exponent == BAD or stop - start == (stop > point):
+    has_digits = point > start or stop > point + 1
+    if exponent == BAD or not has_digits:
         return math.nan
     while start < stop and data[start] <= _ZERO:
         start += 1
-    places = point - start + (start > point) + exponent  # Digits before the point, once it has been moved.
+    places = point - start + exponent  # Digits before the point, once it has been moved.
+    if start > point:  # The point was skipped with the leading zeros, and is no place.
+        places += 1
     if start == stop or places > 20:
         return 0.0 if start == stop else math.nan
-    places -= 3 * (max(places - 9, 0) // 3)
+    places -= 3 * (max(places - 9, 0) // 3)  # From milliseconds or a smaller unit to seconds.
     seconds = nanoseconds = 0
     for place in range(places + 9):
-        start += start == point
+        if start == point:
+            start += 1
         digit = max(peek(data, start, stop) - _ZERO, 0)
         start += 1
         if place < places:
@@ -90,7 +94,7 @@ def _unix_time(data: Bytes, start: int, end: int) -> float:
 @inlined
 def _exponent(data: Bytes, at: int, end: int) -> int:
     sign = peek(data, at + 1, end)
-    first = at + 1 + (sign in (_PLUS, _MINUS))
+    first = at + 2 if sign in (_PLUS, _MINUS) else at + 1
     if data[at] | _LOWER_CASE != _E or not 0 < end - first <= 3:
         return BAD
     value = digits_at(data, first, end - first, end)
@@ -120,7 +124,9 @@ def _calendar_time(data: Bytes, at: int, end: int) -> float:
             for i in range(at + 1, at + 10):
                 nanoseconds = nanoseconds * 10 + max(peek(data, i, stop) - _ZERO, 0)
             at = stop
-    offset = zone_minutes(data, at + (peek(data, at, end) == _SPACE), end)
+    if peek(data, at, end) == _SPACE:
+        at += 1
+    offset = zone_minutes(data, at, end)
     if offset == BAD or not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second <= 60):
         return math.nan
     return with_fraction(days * 86400 + hour * 3600 + (minute - offset) * 60 + second, nanoseconds)
@@ -129,11 +135,15 @@ def _calendar_time(data: Bytes, at: int, end: int) -> float:
 @hot
 def days_since_1970(year: int, month: int, day: int) -> int:
     """Days from 1970-01-01 to a Gregorian date, or `BAD`."""
-    leap = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
-    length = 28 + leap if month == 2 else 30 + (month + month // 8) % 2
+    if month == 2:
+        is_leap_year = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
+        length = 29 if is_leap_year else 28
+    else:
+        length = 30 if month in (4, 6, 9, 11) else 31
     if year < 1 or not 1 <= month <= 12 or not 1 <= day <= length:
         return BAD
-    year -= month < 3  # Years that start in March end with their leap day.
+    if month < 3:  # Count years from March, so that each ends with its leap day.
+        year -= 1
     day_of_year = (153 * ((month + 9) % 12) + 2) // 5 + day
     return 365 * year + year // 4 - year // 100 + year // 400 + day_of_year - 719469
 

@@ -1,6 +1,7 @@
 """Producing edge events, keyed so that a delete follows its insert."""
 
 import datetime
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -9,7 +10,7 @@ from confluent_kafka import KafkaError, KafkaException, Message
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
-from coverstream.model.events import SUCCEEDED, Event
+from coverstream.model.events import Event
 from coverstream.native.arrays import Words
 from coverstream.service.kafka import clients
 
@@ -27,8 +28,15 @@ class Sender:
         self._producer = clients.producer(settings, self._on_failure, defaults)
         self.sent = self._failures = 0
 
-    def send(self, events: Iterable[Event], rows: Words | None = None) -> None:
-        """`rows` has the fingerprint of each event's row, if they are versions of a table's rows."""
+    def send(
+        self, events: Iterable[Event], rows: Words | None = None, failed: Iterable[bool] | None = None
+    ) -> None:
+        """Produce events, and return before they are delivered.
+
+        `rows` has the fingerprint of each event's row, if they are versions of a table's rows. `failed` has
+        each event's outcome, which is sent if `FAILED` is set. Without it, every event has failed.
+        """
+        outcomes = itertools.repeat(True) if failed is None else iter(failed)
         encode = msgspec.json.Encoder().encode
         for i, (graph, u, v, delta, time) in enumerate(events):
             event: dict[str, object] = {
@@ -38,7 +46,7 @@ class Sender:
                 "v": v,
             }
             if self._with_outcomes:
-                event["failed"] = delta != SUCCEEDED
+                event["failed"] = next(outcomes)
             if not math.isnan(time):
                 # A number this large would be read in a smaller unit.
                 is_far = _LARGEST_SECONDS <= time < _YEAR_10_000

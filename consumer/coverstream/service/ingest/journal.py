@@ -11,9 +11,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from coverstream.engines.grouping import concatenate
 from coverstream.errors import StateError
-from coverstream.model.events import Events
+from coverstream.model.events import Events, concatenate
 from coverstream.service.state import stored
 from coverstream.service.state.stored import ENTRY, SEGMENT, Ledger, StoredChanges
 from coverstream.support import envelope

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Counted, Spec, new_tally
 from coverstream.errors import StateError
-from coverstream.model.events import SUCCEEDED, Events
+from coverstream.model.events import Events
 from coverstream.model.options import DEFAULT_MAX_VERTICES
 from coverstream.model.windows import milliseconds
 from coverstream.native.arrays import Words
@@ -149,7 +149,10 @@ class InputPartition:
         changes = self.journal.apply(events) if self.journal else events
         self.timestamp = timestamp
         late = self._add(changes, int(1000 * now)) if changes else 0
-        inserts, deletes, succeeded = (int(np.count_nonzero(events.deltas == d)) for d in (1, -1, SUCCEEDED))
+        is_insert = events.deltas == 1
+        succeeded = 0 if events.failed is None else int(np.count_nonzero(is_insert & ~events.failed))
+        inserts = int(np.count_nonzero(is_insert)) - succeeded
+        deletes = int(np.count_nonzero(events.deltas == -1))
         self.writer.count(int(np.count_nonzero(changes.deltas)) if changes else 0)
         if inserts + deletes + succeeded and not self.restoring:
             self._idle_since = now

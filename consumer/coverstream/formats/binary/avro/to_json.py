@@ -17,7 +17,7 @@ from coverstream.formats.binary.avro.quick import quick_form
 from coverstream.formats.binary.avro.schemas import LIMIT, MEANING, PLACES, parse
 from coverstream.formats.binary.transcoder import BAD_AVRO, Quick, varint
 from coverstream.formats.json.connect_types import UNUSABLE, VARIABLE_DECIMAL, date_json, decimal_json
-from coverstream.formats.json.faults import MAX_DEPTH, MAX_RECORD_BYTES
+from coverstream.formats.json.error_codes import MAX_DEPTH, MAX_RECORD_BYTES
 
 _Step = Callable[[bytes, int, bytearray, int], int]
 """Takes the data, a value's start, the output and the depth. Appends the value's JSON and returns its end."""

@@ -18,7 +18,7 @@ WATCH_OPS, WATCH_HINTS = 1, 2
 
 # Why `scan` stopped, unless a row could not be split.
 DONE, FULL, SUSPECT, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_OP, NO_ROW = range(9)
-DELTA, TIME_START, TIME_END, NOTES = range(4)
+DELTA, FAILED, TIME_START, TIME_END, NOTES = range(5)
 """The rows of `Batch.notes`."""
 BY_WHERE, EMPTY = range(2)
 
@@ -267,7 +267,8 @@ def scan(
             if column < 0 and (is_skipped or not has_ends):  # The version removes its row.
                 for j in range(3):
                     words[starts[3 * n + j]], starts[3 * n + j + 1] = 0, starts[3 * n + j] + 1
-                notes[DELTA, n], notes[TIME_START, n], notes[TIME_END, n] = -1, at, at
+                notes[DELTA, n], notes[FAILED, n] = -1, True
+                notes[TIME_START, n], notes[TIME_END, n] = at, at
                 n, is_skipped = n + 1, True
         if is_skipped:
             at = end
@@ -294,7 +295,7 @@ def scan(
             column = _watch(data, cells, count, ops, hints, watched)
             if column >= 0:
                 return MAYBE_OP, at, column, n
-        notes[DELTA, n] = verdict if delta > 0 else delta
+        notes[DELTA, n], notes[FAILED, n] = delta, verdict == EDGE or delta < 0
         if plan.time >= 0:
             notes[TIME_START, n], notes[TIME_END, n] = (
                 (cells[plan.time, 0], cells[plan.time, 1]) if plan.time < count else (at, at)

@@ -199,7 +199,10 @@ class _Reader:
             if n:
                 deltas, times = notes[scan.DELTA, :n].astype(np.int8), self._times(data, notes, n)
                 rows = out.rows[:n] if self.columns.row else None
-                batches.append(Events(words[: starts[3 * n]], starts[: 3 * n + 1], deltas, times, rows))
+                failed = None if self.mapping.failed is None else notes[scan.FAILED, :n].astype(np.bool_)
+                batches.append(
+                    Events(words[: starts[3 * n]], starts[: 3 * n + 1], deltas, times, rows, failed)
+                )
                 self.count += n
         done = min(at, size)
         self.line += count_lines(data, done)

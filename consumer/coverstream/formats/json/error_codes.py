@@ -1,7 +1,7 @@
 """Why a record is refused: the numbers that the compiled parser returns, and their words.
 
-A fault is negative, so a function can return one in place of a form, a slot, an index or a count. It is one
-of the codes below, and `in_field` adds the field that it concerns.
+An error code is negative, so a function can return one in place of a form, a slot, an index or a count. It is
+one of those below, and `in_field` adds the field that it concerns.
 """
 
 from coverstream.model.ids import MAX_ID_BYTES
@@ -15,9 +15,9 @@ MAX_RECORD_WORDS = 2**24
 A record has under 2**22 events, so this stops none whose graph's name has at most 15 bytes.
 """
 
-NO_FAULT = 0
+NO_ERROR = 0
 NO_ELEMENT = -1
-"""In place of the number of the element at fault, where the record is no array or no one element is."""
+"""In place of the number of the element to blame, where the record is no array or no one element is."""
 
 _CODE_BITS = 8
 
@@ -117,22 +117,22 @@ WORDING = {
         "the record holds several events, and its key names one row; send one a record, or set ROW_FIELD",
     ),
 }
-"""Each fault's public reason, and the template of its detail."""
+"""Each error's public reason, and the template of its detail."""
 
 
 @inlined
 def in_field(code: int, slot: int) -> int:
-    """The fault of having `code` in the field with this slot."""
+    """`code`, marked with the slot of the field that it concerns."""
     return code - (slot << _CODE_BITS)
 
 
 @inlined
-def field_of(fault: int) -> int:
+def field_of(error: int) -> int:
     """The slot that `in_field` was given, or 0."""
-    return -fault >> _CODE_BITS
+    return -error >> _CODE_BITS
 
 
-def code_and_field(fault: int) -> tuple[int, int]:
+def code_and_field(error: int) -> tuple[int, int]:
     """Undo `in_field`, outside compiled code."""
-    slot, code = divmod(-fault, 1 << _CODE_BITS)
+    slot, code = divmod(-error, 1 << _CODE_BITS)
     return -code, slot
