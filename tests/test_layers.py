@@ -26,7 +26,13 @@ LAYERS = {
         {"__main__"},
     ],
     "solvers": [{"search"}, {"graph", "fractional"}, {"cover", "fvs"}],
-    "formats": [{"mapping", "times"}, {"conditions"}, {"json"}, {"binary", "diagnosis"}, {"files"}],
+    "formats": [
+        {"byte_strings", "mapping", "times"},
+        {"conditions"},
+        {"json"},
+        {"binary", "diagnosis"},
+        {"files"},
+    ],
     "service": [
         {"health"},
         {"kafka", "metrics"},

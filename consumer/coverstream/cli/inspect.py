@@ -96,7 +96,7 @@ def _of_topic(settings: Settings) -> Findings:
     if outage:
         raise BrokerError(outage)
     paths, fields = decoder.parser.paths, diagnosis.Fields()
-    doubts = diagnosis.Doubts(paths, decoder.parser.mapping)
+    doubts = diagnosis.MappingWarnings(paths, decoder.parser.mapping)
     doubts.note_seen(parsed.seen)
     for message in messages:
         value, key = decoder.as_json(message)

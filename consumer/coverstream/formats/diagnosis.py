@@ -157,7 +157,7 @@ def explained(
     return refusal._replace(detail=detail)
 
 
-class Doubts:
+class MappingWarnings:
     """Notices, over many records, a named field that none of them has and a likely op that is not read."""
 
     def __init__(self, paths: Paths, mapping: Mapping) -> None:

@@ -18,6 +18,7 @@ from coverstream.engines.spec import Spec, new_tally
 from coverstream.formats.binary.avro.quick import quick_form
 from coverstream.formats.binary.protobuf import wire
 from coverstream.formats.binary.transcoder import run_quick
+from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.conditions.judging import judge_cells
 from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.json.records import RecordParser
@@ -43,7 +44,7 @@ _FILES = ("u,v,time\n1,2,3\n", '{"u": 1, "v": 2}\n', '[{"u": 1, "v": 2}]')
 
 
 def _parser() -> None:
-    RecordParser(Mapping()).parse([b'{"u": 1, "v": 2}'])
+    RecordParser(Mapping(graph_from_key=True)).parse([b'{"u": 1, "v": 2}'], [b"graph"])
 
 
 def _tables() -> None:
@@ -161,7 +162,7 @@ def _binary() -> None:
         partial(wire.run, no_rows, no_rows, no_bytes),
     ):
         assert quick
-        run_quick(quick, [b""], b"")
+        run_quick(quick, ByteStrings.of([b""]), b"")
 
 
 def _times() -> None:

@@ -202,7 +202,7 @@ def test_a_refusal_names_its_real_cause(value, mapping, cause):
 )
 def test_a_wrong_mapping_is_noticed(values, mapping, doubts):
     parser = RecordParser(Mapping(**mapping))
-    watcher = diagnosis.Doubts(parser.paths, parser.mapping)
+    watcher = diagnosis.MappingWarnings(parser.paths, parser.mapping)
     watcher.note_example(encoded(values[0]), None)
     watcher.note_seen(parser.parse(list(map(encoded, values))).seen)
     assert [doubt[:2] for doubt in watcher.found()] == doubts

@@ -15,6 +15,7 @@ from coverstream.formats.binary.transcoder import (
     Transcoder,
     run_quick,
 )
+from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.json.error_codes import MAX_RECORD_BYTES
 from coverstream.formats.json.records import RecordParser, Refusal
 
@@ -138,9 +139,10 @@ class BinaryReader:
             if transcoder not in self._quick:
                 self._quick[transcoder] = transcoder.quick(self._paths)
             if quick := self._quick[transcoder]:
-                written = run_quick(quick, [values[i] or _UNREADABLE for i in left], first[:start])
+                unread = ByteStrings.of([values[i] or _UNREADABLE for i in left])
+                written = list(run_quick(quick, unread, first[:start]))
                 if len(left) == len(values) and b"" not in written:
-                    return list(written), ()
+                    return written, ()
                 for i, text in zip(left, written, strict=True):
                     texts[i] = text
                 left = [i for i in left if not texts[i]]

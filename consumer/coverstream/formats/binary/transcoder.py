@@ -1,18 +1,18 @@
 """What the formats have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from coverstream.errors import CoverstreamError
-from coverstream.formats.json.buffer import join
+from coverstream.formats.byte_strings import SPARE_BYTES, ByteStrings
 from coverstream.native.arrays import Bytes, Ints
 
 BAD_AVRO, BAD_PROTOBUF = "invalid_avro", "invalid_protobuf"
 
 Quick = Callable[[Bytes, Ints, Bytes, Bytes], int]
-"""Takes a buffer and its ends (`json/buffer.py`), a prefix and the output, and returns the bytes written.
+"""Takes a buffer and its ends (`ByteStrings`), a prefix and the output, and returns the bytes written.
 
 For each record it writes the JSON and a NUL, or only the NUL if the record lacks the prefix or is unusual.
 """
@@ -37,12 +37,16 @@ class Transcoder(Protocol):
         """`None` if the schema is not one for which that is possible."""
 
 
-def run_quick(quick: Quick, values: Sequence[bytes], prefix: bytes) -> list[bytes]:
-    """Each record's JSON, or no bytes."""
-    data, ends = join(values)
-    out = np.empty(8 * len(data) + 1024 * len(values), np.uint8)  # Pages that stay untouched cost nothing.
-    size = quick(data, ends, np.array(bytearray(prefix), np.uint8), out)
-    return out[: size - 1].tobytes().split(b"\0")
+def run_quick(quick: Quick, values: ByteStrings, prefix: bytes) -> ByteStrings:
+    """Each record's JSON, or an empty string for one that it cannot read."""
+    room = 8 * len(values.data) + 1024 * len(values)  # Pages that stay untouched cost nothing.
+    out = np.empty(room + SPARE_BYTES, np.uint8)
+    size = quick(values.data, values.ends, np.array(bytearray(prefix), np.uint8), out[:room])
+    out[size : size + SPARE_BYTES] = 0
+    ends = np.flatnonzero(out[:size] == 0)
+    if len(ends) != len(values):
+        raise AssertionError(f"{len(values)} records were written as {len(ends)}")
+    return ByteStrings(out[: size + SPARE_BYTES], ends, np.zeros(len(ends), np.bool_))
 
 
 def varint(data: bytes, at: int) -> tuple[int, int]:

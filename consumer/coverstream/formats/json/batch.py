@@ -84,7 +84,7 @@ def read_records(
 ) -> tuple[int, int]:
     """Append the records from number `first` on to the `total` events in `out`, until they end or it is full.
 
-    Requires a new `reader`, and the `ends` that `buffer.join` gave. Returns the next record's number and the
+    Requires a new `reader`, and the `ends` of its buffer's pieces. Returns the next record's number and the
     new total. If that record did not fit, its count says how many of its events did.
     """
     counts, error_at, error_element, is_tombstone = statuses
@@ -129,7 +129,7 @@ def _read_record(
 ) -> tuple[int, int, int, int]:
     """Write a record's events from number `event` on.
 
-    Returns the next event's number, an error or `NO_ERROR`, and thto blame's index and element. Each object is
+    Returns the next event's number, an error or `NO_ERROR`, and its index and element. Each object is
     scanned and written before the next, as the notes hold one object at a time.
     """
     data, strict = reader.data, reader.rules.format_1_records

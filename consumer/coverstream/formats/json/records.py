@@ -4,19 +4,20 @@ The reader is written by hand, and compiled, because a JSON library makes a Pyth
 must then be packed. This one checks the bytes and packs the ids with no object between, and without the GIL,
 which makes it about ten times as fast.
 
-`buffer` joins the records, and `batch` loops over them. For each object, `scan` checks the `tokens` and notes
-where the `paths` lead. `events` then looks those `fields` up and writes the `ids` to the `output`.
+`buffer` lays the records out, and `batch` loops over them. For each object, `scan` checks the `tokens` and
+notes where the `paths` lead. `events` then looks those `fields` up and writes the `ids` to the `output`.
 """
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
+from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.json.batch import new_statuses, read_records
-from coverstream.formats.json.buffer import gather, join
+from coverstream.formats.json.buffer import gather, interleave
 from coverstream.formats.json.connect_types import rewritten
 from coverstream.formats.json.error_codes import (
     CUT,
@@ -33,7 +34,7 @@ from coverstream.formats.mapping import Mapping
 from coverstream.formats.times.patterns import why_no_time
 from coverstream.formats.times.reading import TimeRules
 from coverstream.model.events import Events
-from coverstream.native.arrays import Bytes, Ints
+from coverstream.native.arrays import Ints
 
 REASONS = tuple(dict.fromkeys(reason for reason, _ in WORDING.values()))
 """Every code that `Refusal.reason` can hold."""
@@ -100,41 +101,37 @@ class RecordParser:
     def parse(
         self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None = None, seed: int = 0
     ) -> Parsed:
+        """`parse_batch` for lists of values and keys."""
+        return self.parse_batch(ByteStrings.of(values), ByteStrings.of(keys) if keys else None, seed)
+
+    def parse_batch(self, values: ByteStrings, keys: ByteStrings | None = None, seed: int = 0) -> Parsed:
         """The events of the good records, in order. `seed` is for the fingerprints of a table's rows."""
-        if keys is not None and self.reads_keys and len(keys) != len(values):
+        if not self.reads_keys:
+            keys = None
+        elif keys is None:
+            keys = ByteStrings.of([None] * len(values))
+        elif len(keys) != len(values):
             raise ValueError(f"{len(values)} values came with {len(keys)} keys")
-        keys = (keys or [None] * len(values)) if self.reads_keys else None
         parsed = self._parse(values, keys, seed)
         if parsed.wrappers and not self.mapping.format_1_ids:
-            plain = [value and rewritten(value, self._all_paths) for value in values]
-            plain_keys = keys and [key and rewritten(key, None) for key in keys]
-            if plain != values or plain_keys != keys:
-                return self._parse(plain, plain_keys, seed)
+            plain_values = _with_plain_types(values, self._all_paths)
+            plain_keys = None if keys is None else _with_plain_types(keys, None)
+            if plain_values is not values or plain_keys is not keys:
+                return self._parse(plain_values, plain_keys, seed)
         return parsed
 
     def parse_spans(self, text: bytes, spans: Ints) -> Parsed:
         """The same for one or more values that lie in a text, as `buffer.gather` takes them."""
-        parsed = self._read(*gather(np.frombuffer(text, np.uint8), spans), len(spans), [], 0)
-        return self.parse([text[start:end] for start, end in spans.tolist()]) if parsed.wrappers else parsed
+        data, ends = gather(np.frombuffer(text, np.uint8), spans)
+        return self.parse_batch(ByteStrings(data, ends, np.zeros(len(spans), np.bool_)))
 
-    def _parse(
-        self, values: Sequence[bytes | None], keys: Sequence[bytes | None] | None, seed: int
-    ) -> Parsed:
-        pieces, tombstones = values, []
-        if keys is not None:
-            pieces = both = [*values, *keys]
-            both[::2], both[1::2] = values, keys
-        try:
-            data, ends = join(cast(Sequence[bytes], pieces))
-        except TypeError:  # Looking for None beforehand would slow every batch.
-            tombstones = [index for index, value in enumerate(values) if value is None]
-            data, ends = join([piece or b"" for piece in pieces])
-        return self._read(data, ends, len(values), tombstones, seed)
-
-    def _read(self, data: Bytes, ends: Ints, records: int, tombstones: list[int], seed: int) -> Parsed:
+    def _parse(self, values: ByteStrings, keys: ByteStrings | None, seed: int) -> Parsed:
+        data, ends, records = values.data, values.ends, len(values)
+        if keys is not None and records:
+            data, ends = interleave(values.data, values.ends, keys.data, keys.ends)
         statuses, table = new_statuses(records), self.mapping.table
         counts = statuses.counts
-        statuses.is_tombstone[tombstones] = 1
+        statuses.is_tombstone[:] = values.is_null
         # A guess; it can grow.
         out = new_output(records + len(data) // 12, 3 * records + len(data) // 3, table)
         done = total = 0
@@ -159,7 +156,8 @@ class RecordParser:
         skipped, wrapped_tombstones, wrappers = counters.tolist()
         failed = None if self.mapping.failed is None else out.failed
         events = Events(out.words, out.starts, out.deltas, out.times, out.rows if table else None, failed)
-        return Parsed(events, counts, refused, len(tombstones) + wrapped_tombstones, skipped, seen, wrappers)
+        tombstones = int(np.count_nonzero(values.is_null)) + wrapped_tombstones
+        return Parsed(events, counts, refused, tombstones, skipped, seen, wrappers)
 
     def _explain(self, error: int, record: memoryview, offset: int, element: int) -> tuple[str, str]:
         """The reason and the detail of an error that lies `offset` bytes into its record."""
@@ -185,3 +183,10 @@ class RecordParser:
         if element == NO_ELEMENT or code == DELETE_REFUSED:
             return reason, detail
         return reason, f"element {element}: {detail}"
+
+
+def _with_plain_types(pieces: ByteStrings, paths: frozenset[str] | None) -> ByteStrings:
+    """The pieces with Connect's decimals and dates as plain JSON. If none has any, it is `pieces` itself."""
+    before = list(pieces)
+    after = [piece and rewritten(piece, paths) for piece in before]
+    return pieces if after == before else ByteStrings.of(after)

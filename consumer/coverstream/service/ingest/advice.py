@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from coverstream.config.settings import Settings
-from coverstream.formats.diagnosis import Doubts
+from coverstream.formats.diagnosis import MappingWarnings
 from coverstream.formats.json.records import Parsed, RecordParser
 from coverstream.service.metrics import Metrics
 from coverstream.support import logs
@@ -21,7 +21,7 @@ class Advice:
     def __init__(self, settings: Settings, parser: RecordParser, metrics: Metrics) -> None:
         self.standing: dict[tuple[str, str], str] = {}
         """The doubts about the mapping, by kind and field. It is replaced, so any thread may read it."""
-        self._doubts, self._metrics = Doubts(parser.paths, parser.mapping), metrics
+        self._doubts, self._metrics = MappingWarnings(parser.paths, parser.mapping), metrics
         self._may_delete = parser.mapping.refuse_deletes is None
         self._is_counting = settings.updates == "count"
         self._examples, self._example_at, self._strays = 0, 0.0, 0

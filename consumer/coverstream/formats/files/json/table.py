@@ -144,7 +144,7 @@ class _Reader:
                 else None
             )
             raise BadFile(error.line, f"{error}; {cause}" if cause else str(error)) from None
-        self.doubts = diagnosis.Doubts(self.parser.paths, self.parser.mapping)
+        self.doubts = diagnosis.MappingWarnings(self.parser.paths, self.parser.mapping)
         self.doubts.note_example(values.text(0), None)
 
     def _for_changes(self) -> RecordParser:
