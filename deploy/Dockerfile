@@ -15,11 +15,11 @@ ENV NUMBA_CPU_NAME=generic
 # hadolint ignore=DL3006
 FROM base-${TARGETARCH} AS build
 WORKDIR /src
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md deploy/constraints.txt ./
 COPY schemas schemas
 COPY consumer consumer
 RUN python -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir ".[avro,protobuf]" \
+    && /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[avro,protobuf]" \
     && coverstream compile
 
 # hadolint ignore=DL3006

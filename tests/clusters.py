@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from coverstream.testing.apache import HOST, ApacheKafka, free_port
+from tests import needs
 
 EXPIRING_IDS = {
     "transactional.id.expiration.ms": "8000",
@@ -23,6 +24,7 @@ class ManagedKafka(ApacheKafka):
     """It enforces ManagedPolicy.java, and its SASL_PLAINTEXT listener takes tokens."""
 
     def __init__(self):
+        self._javac = needs.program("javac")
         login = "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule"
         properties = {
             "create.topic.policy.class.name": "ManagedPolicy",
@@ -38,7 +40,7 @@ class ManagedKafka(ApacheKafka):
         super()._make_folder()
         source = Path(__file__).with_name("ManagedPolicy.java")
         subprocess.run(
-            ["javac", "-proc:none", "-cp", self._jars / "*", "-d", self.folder, source], check=True
+            [self._javac, "-proc:none", "-cp", self._jars / "*", "-d", self.folder, source], check=True
         )
 
     def _java(self, *arguments):

@@ -12,6 +12,7 @@ import pytest
 from coverstream.testing import Pipeline
 from coverstream.testing.apache import ApacheKafka, missing_tools
 from coverstream.testing.brokers import NoBroker, broker
+from tests import needs
 
 NO_KAFKA = "needs Kafka: "
 LONGEST = ("soak", "components", "faults", "native", "warmup", "updates", "solvers")
@@ -104,9 +105,7 @@ def pytest_terminal_summary(terminalreporter):
 
 
 def go_without_kafka(reason):
-    if os.environ.get("COVERSTREAM_REQUIRE_KAFKA", "") not in ("", "0"):
-        pytest.fail(f"COVERSTREAM_REQUIRE_KAFKA is set, but there is {reason}", pytrace=False)
-    pytest.skip(NO_KAFKA + reason)
+    needs.missing(f"Kafka: {reason}", required_by="COVERSTREAM_REQUIRE_KAFKA")
 
 
 @pytest.fixture(scope="session")

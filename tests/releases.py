@@ -5,7 +5,7 @@ import subprocess
 import tarfile
 from pathlib import Path
 
-import pytest
+from tests import needs
 
 FORMAT_1 = "1f7a6f9"
 
@@ -13,8 +13,7 @@ FORMAT_1 = "1f7a6f9"
 def unpack(commit, folder):
     """Returns the variables under which `python -m coverstream` runs that commit's code."""
     root = Path(__file__).parents[1]
-    if not (root / ".git").exists():
-        pytest.skip("needs the repository's history, which a copy of its files lacks")
+    needs.commit(commit)
     archive = subprocess.run(
         ["git", "archive", commit, "consumer"], cwd=root, capture_output=True, check=True
     )

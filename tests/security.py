@@ -21,6 +21,7 @@ from confluent_kafka.admin import (
 )
 
 from coverstream.testing.apache import HOST, ApacheKafka
+from tests import needs
 
 RESOURCES = (ResourceType.TOPIC, ResourceType.GROUP, ResourceType.TRANSACTIONAL_ID)
 
@@ -91,7 +92,8 @@ def _make_certificates(folder):
     """Makes two authorities, and returns a key store with a certificate for loopback from the first."""
 
     def openssl(arguments):
-        subprocess.run(["openssl", *arguments.split()], cwd=folder, check=True, capture_output=True)
+        command = [needs.program("openssl"), *arguments.split()]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
     (folder / "openssl.cnf").write_text(
         "[req]\ndistinguished_name=name\n[name]\n"

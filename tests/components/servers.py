@@ -4,7 +4,6 @@
 """
 
 import contextlib
-import glob
 import json
 import os
 import shutil
@@ -14,7 +13,8 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 from coverstream.testing import apache
-from tests.deploy.tools import succeed, tool
+from tests import needs
+from tests.deploy.tools import succeed
 from tests.waiting import eventually
 
 HERE = Path(__file__).parent
@@ -22,7 +22,7 @@ JAVA = ("java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Dja
 
 
 def jars(name):
-    return apache.fetch_jars(HERE / f"{name}.xml", name)
+    return needs.jars(HERE / f"{name}.xml", name)
 
 
 @contextlib.contextmanager
@@ -69,11 +69,7 @@ class Postgres:
 
 @contextlib.contextmanager
 def postgres():
-    programs = (
-        Path(tool(*sorted(glob.glob("/usr/lib/postgresql/*/bin/initdb"), reverse=True), "initdb"))
-        .resolve()
-        .parent
-    )
+    programs = needs.postgres()
     # It refuses root.
     database, user = (
         Postgres(programs, apache.free_port()),
@@ -159,7 +155,7 @@ def registry():
     """Yields the URL of Schema Registry's API."""
     port, api = apache.free_port(), "/apis/ccompat/v6"
     with tempfile.TemporaryDirectory(prefix="coverstream-registry-") as folder:
-        succeed("tar", "-xzf", next(jars("registry").glob("*.tar.gz")), "-C", folder)
+        succeed(needs.program("tar"), "-xzf", next(jars("registry").glob("*.tar.gz")), "-C", folder)
         options = [
             "-Dquarkus.http.host=127.0.0.1",
             f"-Dquarkus.http.port={port}",
@@ -173,4 +169,4 @@ def registry():
 if __name__ == "__main__":
     apache.fetch_jars()
     for name in ("connect", "debezium", "registry"):
-        jars(name)
+        apache.fetch_jars(HERE / f"{name}.xml", name)

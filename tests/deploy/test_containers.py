@@ -9,7 +9,8 @@ from dotenv import dotenv_values
 from coverstream.config.settings import PREFIX, Settings
 from coverstream.service.runner import STOP_DEADLINE
 from coverstream.testing.brokers import IMAGE
-from tests.deploy.tools import DEPLOY, ROOT, succeed, tool
+from tests import needs
+from tests.deploy.tools import DEPLOY, ROOT, succeed
 
 MANIFESTS = DEPLOY / "kubernetes" / "coverstream.yaml"
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
@@ -19,15 +20,17 @@ POD = OBJECTS["Deployment"]["spec"]["template"]["spec"]
 
 
 def test_the_dockerfile_passes_hadolint():
-    succeed(tool("hadolint"), DEPLOY / "Dockerfile")
+    succeed(needs.program("hadolint"), DEPLOY / "Dockerfile")
 
 
 def test_the_compose_file_fits_its_schema():
-    succeed(tool("check-jsonschema"), "--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml")
+    succeed(
+        needs.program("check-jsonschema"), "--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml"
+    )
 
 
 def test_the_manifests_fit_their_schemas():
-    report = succeed(tool("kubernetes-validate"), "--strict", MANIFESTS)
+    report = succeed(needs.program("kubernetes-validate"), "--strict", MANIFESTS)
     assert report.count(" passed for ") == len(OBJECTS)
 
 

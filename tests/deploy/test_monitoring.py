@@ -19,7 +19,8 @@ import yaml
 from coverstream.config.settings import Settings
 from coverstream.result import Contrast, Coverage, Ranking, Result, Suspect
 from coverstream.service.metrics import Metrics
-from tests.deploy.tools import DEPLOY, ROOT, succeed, tool
+from tests import needs
+from tests.deploy.tools import DEPLOY, ROOT, succeed
 from tests.topics import write_topic
 from tests.waiting import eventually
 
@@ -68,14 +69,14 @@ def test_every_alert_fires_on_its_case_and_not_on_a_near_miss():
     cases = yaml.safe_load((RULES / "alerts.test.yml").read_text())["tests"]
     tried = {(c["alertname"], bool(c["exp_alerts"])) for case in cases for c in case["alert_rule_test"]}
     assert tried == {(rule["alert"], fires) for rule in alerts() for fires in (True, False)}
-    succeed(tool("promtool"), "check", "config", RULES / "prometheus.yml")
-    succeed(tool("promtool"), "test", "rules", RULES / "alerts.test.yml")
+    succeed(needs.program("promtool"), "check", "config", RULES / "prometheus.yml")
+    succeed(needs.program("promtool"), "test", "rules", RULES / "alerts.test.yml")
 
 
 @pytest.fixture
 def prometheus(tmp_path):
     """Takes targets, starts Prometheus with the shipped configuration, and returns a way to query."""
-    program, started = tool("prometheus"), []
+    program, started = needs.program("prometheus"), []
 
     def start(*targets):
         config = yaml.safe_load((RULES / "prometheus.yml").read_text())

@@ -4,9 +4,9 @@ import contextlib
 import random
 import statistics
 import time
-from pathlib import Path
 from typing import NamedTuple
 
+import psutil
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from coverstream.testing import Pipeline
@@ -115,7 +115,7 @@ def _assert_flat(sizes, allowed, report):
 
 
 def _resident(process):
-    return 4096 * int(Path(f"/proc/{process.popen.pid}/statm").read_text().split()[1])
+    return psutil.Process(process.popen.pid).memory_info().rss
 
 
 def _stored(cluster, settings):

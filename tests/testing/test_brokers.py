@@ -21,7 +21,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from coverstream.errors import BrokerError, InputError
 from coverstream.testing import apache, brokers
-from tests import conftest
+from tests import conftest, needs
 from tests.waiting import eventually
 
 FOREGROUND = [sys.executable, "-m", "coverstream.testing.apache", "--port"]
@@ -202,7 +202,8 @@ def run_sample(folder, *arguments, **variables):
     (folder / "test_sample.py").write_text(SAMPLE)
     bare = {"PATH": str(folder), "HOME": str(folder), "DOCKER_HOST": f"unix://{folder}/no.sock"}
     command = [sys.executable, "-m", "pytest", "--strict-markers", *arguments]
-    environment = {**bare, "COVERSTREAM_K": "7", **variables}
+    imports = os.pathsep.join([str(needs.ROOT), str(needs.ROOT / "consumer")])
+    environment = {**bare, "PYTHONPATH": imports, "COVERSTREAM_K": "7", **variables}
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True).stdout
 
 

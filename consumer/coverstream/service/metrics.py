@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import get_args
 
 import prometheus_client
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -16,6 +16,7 @@ from coverstream.native.arrays import Words
 from coverstream.result import Result, Share, Status, Suspect
 from coverstream.service.health import GRACE_PERIODS
 from coverstream.support.logs import printable
+from coverstream.support.process_metrics import ProcessMetrics
 
 _REMATCHES = (Counted.LOW_DEGREE, Counted.HIGH_DEGREE, Counted.EXPOSED, Counted.FAILED)
 _SECONDS = (0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
@@ -83,7 +84,7 @@ class Metrics:
         """`reasons` are those of dead letters. They start at 0, so that a rate sees the earliest one."""
         prometheus_client.disable_created_metrics()
         registry = self.registry = CollectorRegistry()
-        ProcessCollector("coverstream", registry=registry)
+        registry.register(ProcessMetrics())
         self.graphs = GraphGauges(settings.metric_graphs, settings.metric_ids)
         registry.register(self.graphs)
 

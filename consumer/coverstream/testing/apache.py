@@ -7,10 +7,12 @@ the foreground.
 import argparse
 import contextlib
 import errno
+import functools
 import hashlib
 import logging
 import os
 import random
+import re
 import shutil
 import signal
 import socket
@@ -59,6 +61,7 @@ TEST_PROPERTIES = {
 }
 
 _HERE = Path(__file__).parent
+_OLDEST_JAVA = 17
 _QUICK_JVM = ("-Xms128m", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 _FULL_SPEED_JVM = ("-Xms1g", "-Xmx1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20")  # As Kafka's scripts.
 
@@ -70,10 +73,22 @@ _REMOVE_AFTER_OWNER = 'read -r _; sleep 1; rm -rf -- "$1"'
 _quiet = logging.Logger(__name__, logging.CRITICAL + 1)  # Refused connections are expected during a start.
 
 
-def missing_tools() -> list[str]:
-    """The programs that ApacheKafka needs and cannot find. Maven is needed only until the jars are cached."""
-    needed = ["sh", "java"] if _jar_folder().is_dir() else ["sh", "java", "mvn"]
-    return [tool for tool in needed if shutil.which(tool) is None]
+def missing_tools(pom: Path = _HERE / "pom.xml", name: str = "kafka") -> list[str]:
+    """The programs that are needed to run these jars, and absent. Maven is needed until they are cached."""
+    needed = ["sh", "java"] if _jar_folder(pom, name).is_dir() else ["sh", "java", "mvn"]
+    missing = [tool for tool in needed if shutil.which(tool) is None]
+    java = shutil.which("java")
+    if java and _java_version(java) < _OLDEST_JAVA:
+        missing.append(f"java {_OLDEST_JAVA} or later")
+    return missing
+
+
+@functools.cache
+def _java_version(program: str) -> int:
+    """Its major version, or 0 if it does not run. With no Java installed, macOS has a `java` that fails."""
+    done = subprocess.run([program, "-version"], stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    found = re.search(rb'version "(\d+)', done.stderr + done.stdout)
+    return int(found[1]) if found else 0
 
 
 def _jar_folder(pom: Path = _HERE / "pom.xml", name: str = "kafka") -> Path:

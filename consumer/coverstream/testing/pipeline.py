@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 import itertools
 import json
-import math
 import os
 import signal
 import subprocess
@@ -16,17 +15,37 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Iterable
+import zlib
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+from coverstream.errors import BrokerError, InputError
 
 if TYPE_CHECKING:
     from coverstream.result import Result
     from coverstream.service.client.results import ResultReader
+    from coverstream.testing.records import Event
 
 Edges = Iterable[tuple[str | int, str | int]]
 
-_PATIENCE = 180.0  # Enough to compile on a busy machine.
+_TIMEOUT = 180.0  # Enough to compile on a busy machine.
+_MOST_QUEUED = 50_000  # Half of what the producer's queue holds.
+
+
+def full_names(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The same settings, with a flag's short name, such as `u`, replaced by the setting's: `u_field`."""
+    from coverstream.config.declaring import describe
+    from coverstream.config.settings import Settings
+
+    renamed = dict(settings)
+    for setting in itertools.chain.from_iterable(describe(Settings).values()):
+        short = setting.alias.removeprefix("--")
+        if short in renamed:
+            if setting.name in renamed:
+                raise InputError(f"{short} and {setting.name} are the same setting; give one of them")
+            renamed[setting.name] = renamed.pop(short)
+    return renamed
 
 
 class Process:
@@ -70,7 +89,7 @@ class Process:
         self._wait_for(lambda: self.get("/readyz")[0] == 200, "get ready")
         return self
 
-    def wait(self, timeout: float = _PATIENCE) -> int:
+    def wait(self, timeout: float = _TIMEOUT) -> int:
         """Its exit status."""
         try:
             return self.popen.wait(timeout)
@@ -87,7 +106,7 @@ class Process:
         self._folder.cleanup()
 
     def _wait_for(self, condition: Callable[[], bool], what: str) -> None:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while True:
             with contextlib.suppress(ConnectionError):
                 if condition():
@@ -98,14 +117,14 @@ class Process:
 
 
 class Pipeline:
-    """Topics and a group with unique names. Keyword arguments are settings, in lower case.
+    """Topics and a group with unique names. Keyword arguments are settings or flags, in lower case.
 
     Use it in a `with` block, at whose end its processes are killed and the topics that it named are deleted.
     """
 
     def __init__(self, bootstrap_servers: str, **settings: Any) -> None:
         from coverstream.config.settings import Settings
-        from coverstream.service.client.sender import Sender
+        from coverstream.service.kafka import clients
         from coverstream.service.kafka.cluster import Cluster
 
         name = self._name = f"test-{uuid.uuid4().hex[:12]}"
@@ -115,13 +134,16 @@ class Pipeline:
             **own,
             "http_port": 0,
             "refresh_interval": 0.1,
-        } | settings
+        } | full_names(settings)
         self.settings = Settings.only(**self._given)
         self.processes: list[Process] = []
         self._cluster = Cluster(self.settings)
         self._cluster.connect()
         self._cluster.with_retries(lambda: self._cluster.ensure(self.settings.input_topic, {}))
-        self._sender = Sender(self.settings)
+        self._send_errors: list[object] = []
+        self._producer = clients.producer(
+            self.settings, lambda error, _: self._send_errors.append(error), {"message.timeout.ms": 60_000}
+        )
         self._reader: ResultReader | None = None
         self._results: list[Result] = []
         self._sent: dict[str, dict[str, int]] = {}
@@ -145,14 +167,17 @@ class Pipeline:
         variables = {
             name: value for name, value in os.environ.items() if not name.upper().startswith("COVERSTREAM_")
         }
-        for name, value in (self._given | settings).items():
+        for name, value in (self._given | full_names(settings)).items():
             nested = (
                 {f"{name}__{key}": v for key, v in value.items()}
                 if isinstance(value, dict)
                 else {name: value}
             )
             for key, item in nested.items():
-                text = ",".join(item) if isinstance(item, list | tuple) else "" if item is None else str(item)
+                if isinstance(item, list | tuple):
+                    text = ",".join(map(str, item))
+                else:
+                    text = "" if item is None else str(item)
                 variables[f"COVERSTREAM_{key.upper().replace('.', '_')}"] = text
         return variables
 
@@ -162,13 +187,31 @@ class Pipeline:
         return self.processes[-1]
 
     def insert(
-        self, edges: Edges, graph: str = "default", *, time: float | None = None, failed: bool = True
+        self,
+        edges: Edges,
+        graph: str = "default",
+        *,
+        time: float | None = None,
+        failed: bool = True,
+        fields: Mapping[str, Any] | None = None,
     ) -> None:
-        """`failed` needs the setting `failed="failed = true"`."""
-        self._send(edges, graph, 1, math.nan if time is None else time, failed)
+        """Send a record for each edge, in the shape that this pipeline's field mapping reads.
 
-    def delete(self, edges: Edges, graph: str = "default") -> None:
-        self._send(edges, graph, -1, math.nan)
+        The fields that the settings `where` and `failed` test get values that make the edge count, with the
+        outcome `failed`. `fields` gives values of your own, by dotted path. Raises `InputError`, and sends
+        nothing, if the settings allow no such record.
+        """
+        from coverstream.testing.records import Event
+
+        self._send([Event(graph, str(u), str(v), False, time, failed) for u, v in edges], graph, fields)
+
+    def delete(
+        self, edges: Edges, graph: str = "default", *, fields: Mapping[str, Any] | None = None
+    ) -> None:
+        """As `insert`, for deletes."""
+        from coverstream.testing.records import Event
+
+        self._send([Event(graph, str(u), str(v), is_delete=True) for u, v in edges], graph, fields)
 
     def results(self) -> list[Result]:
         """Every result that has been read so far, in order within each graph."""
@@ -188,7 +231,7 @@ class Pipeline:
         self,
         graph: str = "default",
         until: Callable[[Result], bool] | None = None,
-        timeout: float = _PATIENCE,
+        timeout: float = _TIMEOUT,
     ) -> Result:
         """A graph's latest result, once it and its ranking reflect all sent here, and `until` holds."""
         deadline, grace = time.monotonic() + timeout, 20
@@ -214,11 +257,23 @@ class Pipeline:
                 raise TimeoutError(f"no such result for {graph!r}; the latest is {latest}\n{logs}")
             time.sleep(0.05)
 
-    def _send(self, edges: Edges, graph: str, delta: int, when: float, failed: bool = True) -> None:
+    def _send(self, events: list[Event], graph: str, fields: Mapping[str, Any] | None) -> None:
+        from coverstream.testing.records import RecordWriter
+
+        writer, topic = RecordWriter(self.settings), self.settings.input_topic
+        records = [writer.write(event, fields or {}) for event in events]
         before = self._ends()
-        events = ((graph, str(u), str(v), delta, when) for u, v in edges)
-        self._sender.send(events, failed=itertools.repeat(failed))
-        self._sender.flush()
+        for count, (key, value, route) in enumerate(records, 1):
+            if route == key:
+                self._producer.produce(topic, value, key)
+            else:  # The keys of an insert and its delete may differ, so they cannot choose the partition.
+                self._producer.produce(topic, value, key, partition=zlib.crc32(route) % len(before))
+            if count % _MOST_QUEUED == 0:
+                self._producer.flush()
+        self._producer.flush()
+        if errors := self._send_errors[:]:
+            self._send_errors.clear()
+            raise BrokerError(f"only some events reached {topic!r}: {errors[0]}")
         grown = {str(p): end for p, end in self._ends().items() if end > before.get(p, 0)}
         self._sent.setdefault(graph, {}).update(grown)
 

@@ -1,10 +1,11 @@
 """The pytest fixtures."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pytest
 
-from coverstream.testing.pipeline import Pipeline
+from coverstream.testing.pipeline import Pipeline, full_names
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -25,9 +26,9 @@ def coverstream_kafka() -> Iterator[str]:
 @pytest.fixture
 def coverstream_service(coverstream_kafka: str, request: pytest.FixtureRequest) -> Iterator[Pipeline]:
     """A running service with topics of its own. Give it settings with `@pytest.mark.coverstream(k=8)`."""
-    marks = reversed(list(request.node.iter_markers("coverstream")))
-    with Pipeline(
-        coverstream_kafka, **{name: value for mark in marks for name, value in mark.kwargs.items()}
-    ) as pipeline:
+    settings: dict[str, Any] = {}
+    for mark in reversed(list(request.node.iter_markers("coverstream"))):  # The test's own mark comes last.
+        settings |= full_names(mark.kwargs)
+    with Pipeline(coverstream_kafka, **settings) as pipeline:
         pipeline.start().wait_until_ready()
         yield pipeline

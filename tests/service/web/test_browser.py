@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.deploy.tools import tool
+from tests import needs
 from tests.service.web.graphs import MARKUP, ODD_NAME, QUOTES, K
 
 expect.set_options(timeout=30_000)
@@ -13,7 +13,7 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    program = tool("chromium", "chromium-browser", "google-chrome")
+    program = needs.program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 
