@@ -28,7 +28,7 @@ class Command(NamedTuple):
 
 def _run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--exit-at-end", action="store_true", help="Work through the input as it is now, publish, and exit."
+        "--exit-at-end", action="store_true", help="Read the input up to its current end, publish, and exit."
     )
 
 
@@ -58,7 +58,7 @@ def _layout_arguments(parser: argparse.ArgumentParser) -> None:
         "graphml, gml or pajek.",
     )
     add("--encoding", metavar="NAME", help="The text encoding, such as utf-8 or cp1251.")
-    add("--delimiter", metavar="CHAR", help="What parts the columns: one character, `tab` or `space`.")
+    add("--delimiter", metavar="CHAR", help="What separates the columns: one character, `tab` or `space`.")
     add("--header", action=argparse.BooleanOptionalAction, help="Whether the first row names the columns.")
 
 
@@ -75,7 +75,7 @@ def _solve_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _show_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("graph", nargs="?", metavar="GRAPH", help="Only this graph. Default: all.")
-    parser.add_argument("-f", "--follow", action="store_true", help="Go on printing results as they come.")
+    parser.add_argument("-f", "--follow", action="store_true", help="Keep printing results as they arrive.")
     _json_argument(parser)
 
 
@@ -150,7 +150,7 @@ COMMANDS = {
         "FILE",
     ),
     "reset": Command(
-        "Forget a group's state, so that the next run replays the input.",
+        "Delete a group's state, so that the next run replays the input.",
         {"Start a group over, once its processes have stopped": "reset --group-id coverstream"},
         _reset_arguments,
     ),
@@ -169,7 +169,7 @@ _FIRST_STEPS = {
 def parse(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         "coverstream",
-        description="Which few vertices touch every edge of a streamed graph, exactly.",
+        description="Find the fewest vertices that touch every edge of a streamed graph.",
         epilog=_examples(_FIRST_STEPS),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -205,7 +205,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
 
 
 def setting_flags(args: argparse.Namespace) -> dict[str, Any]:
-    """The settings that the command line gave, by name. Repeated NAME=VALUE flags become a table."""
+    """The settings that the command line gave, by name. Repeated NAME=VALUE flags become a dict."""
     return {
         name.removeprefix(_SETTING_PREFIX): dict(value) if isinstance(value, list) else value
         for name, value in vars(args).items()

@@ -40,7 +40,7 @@ def add(parser: argparse.ArgumentParser, command: str, prefix: str, *, reads_fil
 
 
 def notes(command: str) -> str:
-    """What holds for all the settings in a command's help."""
+    """What applies to all the settings in a command's help."""
     shown = [one for group in describe(Settings).values() for one in group if command in one.commands]
     text = f"A setting such as --log-level is also the variable {PREFIX}LOG_LEVEL, and a key in a file."
     if any(setting.takes == DURATION for setting in shown):

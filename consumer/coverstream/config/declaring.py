@@ -48,8 +48,8 @@ def setting(
 ) -> Any:
     """A field of `Settings`.
 
-    takes: the metavar, such as N. A boolean, a choice and a table of properties get theirs from their type.
-    unset: what holds when the default is empty, in a few words.
+    takes: the metavar, such as N. A boolean, a choice and a dict of properties get theirs from their type.
+    unset: what applies when the default is empty, in a few words.
     also_in: commands whose help shows it, beside those of its group.
     alias: a shorter flag, in the commands whose help shows it.
     for_files: the text for a command that reads a file, in place of `text` and the default.

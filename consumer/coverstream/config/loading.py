@@ -18,7 +18,7 @@ from coverstream.config.settings import PREFIX, Settings
 from coverstream.errors import InputError
 
 DEFAULT_FILES = ("coverstream.toml", ".env")
-_TABLES = ("kafka", "schema_registry")
+_PROPERTY_SETTINGS = ("kafka", "schema_registry")
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +43,8 @@ def load(flags: dict[str, Any], file: str | None = None) -> Settings:
         raise InputError("; ".join(map(_explain, error.errors()))) from None
 
 
-def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
+def _flatten(section: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in section.items():
         name = prefix + key.strip().lower().replace("-", "_").replace(".", "_")
         if isinstance(value, dict):
             yield from _flatten(value, "" if name == "coverstream" else name + ("_" if prefix else "__"))
@@ -53,10 +53,10 @@ def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 
 def _assign(values: dict[str, Any], name: str, value: Any, origin: str) -> None:
-    table, nested, key = name.partition("__")
-    if nested and table in _TABLES:
-        values.setdefault(table, {})[key] = value
-    elif name in _TABLES:
+    group, nested, key = name.partition("__")
+    if nested and group in _PROPERTY_SETTINGS:
+        values.setdefault(group, {})[key] = value
+    elif name in _PROPERTY_SETTINGS:
         raise InputError(
             f"{name.upper()} takes one property at a time, as in {PREFIX}{name.upper()}__<PROPERTY>"
         )

@@ -83,7 +83,7 @@ class Settings(BaseSettings):
     ranking: int = setting(
         options.DEFAULT_RANKING,
         Group.QUESTION,
-        "The most vertices in each list of a cover's ranking. 0 turns it off, with its cost.",
+        "The maximum length of each list in a cover's ranking. 0 turns the ranking off, which is faster.",
         takes="N",
         ge=0,
         le=options.MAX_RANKING,
@@ -92,7 +92,7 @@ class Settings(BaseSettings):
     window: Seconds | None = setting(
         None,
         Group.WINDOW,
-        "Answer only for the edges of this much recent time, such as 10m.",
+        "Answer only for recent edges: 10m means those of the last ten minutes.",
         takes=DURATION,
         unset="none",
     )
@@ -151,7 +151,7 @@ class Settings(BaseSettings):
     time_field: Text | None = setting(
         None,
         Group.FIELDS,
-        "The event's time, which only a window reads.",
+        "The event's time. It is read only with a window.",
         takes="FIELD",
         unset="time",
         alias="--time",
@@ -175,18 +175,18 @@ class Settings(BaseSettings):
     insert_words: WordList = setting(
         (),
         Group.FIELDS,
-        "The ops that insert.",
+        "The values of the op field that mean an insert.",
         takes="WORD,...",
         unset="insert",
-        for_files="The ops that insert, in place of insert, add, +, up and 1.",
+        for_files="The ops that mean an insert, in place of insert, add, +, up and 1.",
     )
     delete_words: WordList = setting(
         (),
         Group.FIELDS,
-        "The ops that delete.",
+        "The values of the op field that mean a delete.",
         takes="WORD,...",
         unset="delete",
-        for_files="The ops that delete, in place of delete, remove, -, down and -1.",
+        for_files="The ops that mean a delete, in place of delete, remove, -, down and -1.",
     )
     where: Text | None = setting(
         None,
@@ -198,7 +198,7 @@ class Settings(BaseSettings):
     failed: Text | None = setting(
         None,
         Group.FIELDS,
-        "Only the events that meet this condition are edges. The ranking contrasts them with the others.",
+        "Only the events that meet this condition are edges. The ranking compares them with the others.",
         takes="CONDITION",
         unset="none",
     )
@@ -220,14 +220,18 @@ class Settings(BaseSettings):
         takes="PATH",
     )
     protobuf_message: Text | None = setting(
-        None, Group.RECORDS, "Their message's name.", takes="NAME", unset="the file's only outermost message"
+        None,
+        Group.RECORDS,
+        "The message type in that file.",
+        takes="NAME",
+        unset="the file's only outermost message",
     )
 
     bootstrap_servers: Text = setting(
-        "localhost:9092", Group.CONNECTION, "The Kafka brokers to start from.", takes="HOST:PORT,..."
+        "localhost:9092", Group.CONNECTION, "The Kafka brokers to connect to first.", takes="HOST:PORT,..."
     )
     connect_timeout: Seconds = setting(
-        15, Group.CONNECTION, "How long to wait for a broker at the start.", takes=DURATION
+        15, Group.CONNECTION, "How long to wait for a broker at start-up.", takes=DURATION
     )
     kafka: Properties = setting({}, Group.CONNECTION, "Any librdkafka property, as for TLS and SASL.")
 
@@ -253,7 +257,7 @@ class Settings(BaseSettings):
         also_in=("reset",),
     )
     create_topics: bool = setting(
-        True, Group.TOPICS, "Create the missing topics that are written to.", also_in=("send",)
+        True, Group.TOPICS, "Create a topic that it writes to, if missing.", also_in=("send",)
     )
     partitions: int = setting(
         4,
@@ -278,32 +282,32 @@ class Settings(BaseSettings):
     commit_interval: Seconds = setting(
         0.1,
         Group.SERVICE,
-        "The least time between two commits of the ingest stage. Events reach a result only after a commit.",
+        "The minimum time between two commits of the ingest stage. Results reflect only committed events.",
         takes=DURATION,
     )
     refresh_interval: Seconds = setting(
         2,
         Group.SERVICE,
-        "The least time between two results of a graph whose answer has not changed.",
+        "The minimum time between two results of a graph whose answer has not changed.",
         takes=DURATION,
     )
     snapshot_interval: Seconds = setting(
         30,
         Group.SERVICE,
-        "How often changed state is saved whole. Recovery replays the input since then. "
-        "Large state is saved less often, to keep saving under a twentieth of the time.",
+        "How often changed state is saved as a snapshot. Recovery replays the input since then. "
+        "Large state is saved less often, to keep saving under 5% of the time.",
         takes=DURATION,
     )
     allow_partition_growth: bool = setting(
         False,
         Group.SERVICE,
-        "Go on when the input gains partitions. Each delete must still reach the partition of its insert.",
+        "Keep running if the input gains partitions. A delete must still reach the partition of its insert.",
     )
 
     max_graphs: int = setting(
         10_000_000,
         Group.LIMITS,
-        "Stop past this many graphs in a stage. "
+        "Stop with an error if a stage holds more graphs than this. "
         "A graph counts once for each partition and each hop of a window that it has events in.",
         takes="N",
         ge=1,
@@ -311,7 +315,7 @@ class Settings(BaseSettings):
     max_memory: ByteSize | None = setting(
         None,
         Group.LIMITS,
-        "Stop past this much memory, such as 2GB.",
+        "Stop with an error above this much memory, such as 2GB.",
         takes="SIZE",
         unset="75% of the machine or container",
         gt=0,
@@ -348,7 +352,7 @@ class Settings(BaseSettings):
     )
 
     log_level: Annotated[Literal["debug", "info", "warning", "error"], Lower] = setting(
-        "info", Group.GENERAL, "The least severe messages that are logged."
+        "info", Group.GENERAL, "The lowest level that is logged."
     )
 
     _names = field_validator("input_topic", "output_topic", "group_id")(kafka_name)
@@ -371,7 +375,7 @@ class Settings(BaseSettings):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _booleans_are_no_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+    def _booleans_are_not_numbers(cls, value: Any, info: ValidationInfo) -> Any:
         kind = cls.model_fields[info.field_name or ""].annotation
         if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
             raise ValueError("cannot be true or false")

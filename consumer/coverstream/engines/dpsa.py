@@ -2,6 +2,9 @@
 
 On n vertices, a graph with a cover of size k has at most nk edges, and one with a feedback vertex set of size
 k at most n(k + 1). Up to that many distinct edges the sketch decodes, and far more than that proves a no.
+
+This is the paper's DPSA theorem (section 5), which needs no promise. The bound for feedback vertex sets is
+the paper's FVS edge lemma (appendix A.1).
 """
 
 import math

@@ -1,4 +1,7 @@
-"""The `grid` engine: fixed memory on any stream, with no promise and no bound on the vertices."""
+"""The `grid` engine: fixed memory on any stream, with no promise and no bound on the vertices.
+
+It is not in the paper. It takes its colouring from *Kernelization via Sampling*: see docs/algorithms.md.
+"""
 
 from typing import ClassVar
 

@@ -1,6 +1,14 @@
 """The `psa` engine: deterministic, for streams with no deletes.
 
-With inserts only, a kernel is all that needs to be kept, and a no is final.
+With inserts only, a kernel is all that needs to be kept, and a no is final. This is the paper's PSA theorem
+(section 3.2), whose one-pass algorithm is `_scan` in `kernels/kernel.py`. For feedback vertex sets it is the
+paper's FVS theorem (appendix A.1): keep every edge, and say no above n(k + 1) of them.
+
+The paper's lower bounds need no code. They say that this engine cannot be much smaller:
+
+- The cover lower bound (section 3.3): any one-pass algorithm needs Ω(k²) space.
+- Its approximation corollary: a relative error of ε still needs Ω(1/ε²). Answers here are exact.
+- The FVS lower bound (appendix A.2): Ω(n) space, so no sketch for that problem can depend on k alone.
 """
 
 import sys
@@ -17,7 +25,7 @@ from coverstream.sketches.rows import join, no_edges
 
 
 class Psa:
-    """The kernel of the older edges, and a table of the newer ones that is folded into it when as large.
+    """The kernel of the older edges, and an edge table of newer ones that is merged in once it is as large.
 
     That is O(k²) for covers. For feedback vertex sets the kernel is the graph itself, up to n(k + 1) edges.
     """

@@ -29,7 +29,7 @@ _STATE, _WIDTH, _VERTICES, _FORCED, _EDGES, _MATCHING, _HEADER = range(7)
 _SIZES = struct.Struct("<8x2q8xq")  # The width, the vertices and the edges of that header.
 
 FORCED_COUNT = 2**62
-"""In rows of edges, a self-loop with this count stands for a forced vertex and the edges it covers."""
+"""In edge rows, a self-loop with this count stands for a forced vertex and the edges it covers."""
 
 
 class State(IntEnum):
@@ -57,7 +57,7 @@ class Kernel:
 
     @classmethod
     def of(cls, edges: Words, k: int, cover: bool, state: int = 0) -> "Kernel":
-        """Reduce rows of edges, for Vertex Cover or else for Feedback Vertex Set. Repeats are one edge."""
+        """Reduce edge rows, for Vertex Cover or else for Feedback Vertex Set. Repeats are one edge."""
         kept = min(len(edges), (2 * k + 3) * (k + 2)) if cover else len(edges)
         memory.expect(32 * kept * edges.shape[1])
         return cls(reduce_rows(edges, kept, k, cover, int(state)))
@@ -93,7 +93,7 @@ class Kernel:
         return self.words[_HEADER:end].reshape(vertices, width), forced, pairs
 
     def rows(self) -> Words:
-        """Rows of edges with the same kernel."""
+        """Edge rows with the same kernel."""
         return expand(self.words)[0]
 
 
@@ -126,7 +126,7 @@ def parts_of(words: Words) -> tuple[bool, Words, int, Words]:
 
 @compiled
 def expand(words: Words) -> tuple[Words, int]:
-    """The rows and the highest state of kernels that lie back to back."""
+    """The edge rows and the highest state of kernels that lie back to back."""
     at, state, width, total = 0, 0, 1, 0
     while at < len(words):
         state, width = max(state, words[at + _STATE]), max(width, words[at + _WIDTH])
@@ -155,7 +155,7 @@ class _Graph(NamedTuple):
     """A graph while it is reduced. A vertex is known by its row in `ids`, and an edge is `u << 32 | v`."""
 
     ids: Words
-    """A table of the vertices. A row's count is the degree plus one, as 0 marks an empty row."""
+    """A hash table of the vertices. The count holds the degree plus one, as 0 marks an empty slot."""
     marks: Bytes
     """For each vertex, the bits `_IS_MATCHED` and `_IS_FORCED`."""
     edges: Words
@@ -171,7 +171,9 @@ _IS_MATCHED, _IS_FORCED = 1, 2
 
 @hot
 def _scan(edges: Words, k: int, cover: bool, graph: _Graph) -> tuple[int, int, int]:
-    """The paper's one-pass algorithm: grow a maximal matching, and keep k + 1 distinct edges at a vertex.
+    """The algorithm of the paper's PSA theorem: grow a maximal matching, and keep k + 1 edges at a vertex.
+
+    The paper keeps k edges, which cannot tell a vertex of degree k from a forced one.
 
     Returns how many edges were kept and matched, and how many vertices forced. It stops as soon as one of the
     last two passes k, which proves a no. Every kept edge touches one of at most 2k + 2 matched vertices, and
@@ -216,7 +218,8 @@ def _scan(edges: Words, k: int, cover: bool, graph: _Graph) -> tuple[int, int, i
 def _force(k: int, cover: bool, graph: _Graph, kept: int, forced: int) -> tuple[int, int]:
     """Buss's rule: force each vertex with more neighbours than the rest of the budget, and drop its edges.
 
-    Each turn lowers the budget, so it repeats until none is forced. Returns the new `kept` and `forced`.
+    This is Rule 1 of the paper's kernel (section 3.1). Each turn lowers the budget, so it repeats until no
+    more are forced. Returns the new `kept` and `forced`.
     """
     ids, marks, pairs, before = graph.ids, graph.marks, graph.edges, -1
     while before < forced <= k:
@@ -241,7 +244,10 @@ def _force(k: int, cover: bool, graph: _Graph, kept: int, forced: int) -> tuple[
 
 @helper
 def _write(state: int, graph: _Graph, pairs: Words, forced: int, matched: int) -> Words:
-    """The kernel's words, with its vertices numbered afresh. If `forced` is 0, the marks are ignored."""
+    """The kernel's words, with its vertices numbered afresh. If `forced` is 0, the marks are ignored.
+
+    An isolated vertex gets no number, which is Rule 2 of the paper's kernel.
+    """
     ids, width = graph.ids, graph.ids.shape[1] - KEY
     labels = np.zeros(len(ids), np.int32)  # Each is an index plus one.
     order, vertices = np.empty(forced + 2 * len(pairs) + 1, np.int64), 0
@@ -269,7 +275,10 @@ def _write(state: int, graph: _Graph, pairs: Words, forced: int, matched: int) -
 
 @hot
 def _most_edges(budget: int, cover: bool, ids: Words) -> int:
-    """The most edges that a reduced graph can have if `budget` vertices solve it."""
+    """The most edges that a reduced graph can have if `budget` vertices solve it.
+
+    For covers this is the k² test of the paper's kernel, and otherwise its FVS edge lemma.
+    """
     if cover:  # After Buss's rule, no vertex touches more than `budget` edges.
         return budget * budget
     vertices = 0

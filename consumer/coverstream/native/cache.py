@@ -71,7 +71,7 @@ def _checksum(data: bytes) -> bytes:
 
 @contextlib.contextmanager
 def turn_to_write(path: Path) -> Iterator[None]:
-    """Wait while another process makes this file. That only saves work, so any trouble ends the wait."""
+    """Wait while another process makes this file. That only saves work, so any error ends the wait."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, ImportError):
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,1 +1,1 @@
-"""Hashing, exact tables and linear sketches, over matrices of 64-bit words."""
+"""Hashing, hash tables and linear sketches, over matrices of 64-bit words."""

@@ -1,4 +1,4 @@
-"""A plain table of edges: the `exact` engine, and every other engine while its graph is small."""
+"""The edge table, which holds every edge: the `exact` engine, and any other while its graph is small."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from coverstream.sketches.arithmetic import prefetch, scale
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words, hash_key, id_width, widen
 from coverstream.support import memory
 
-# In a table too large for the processor's cache, a row is fetched so many edges before it is needed.
+# In an edge table too large for the processor's cache, a slot is prefetched this many edges ahead.
 _CACHED_ROWS, _AHEAD = 1 << 14, 16
-# A small table grows by this many edges at most, as each growth costs as much as storing that many.
+# A small one grows by this many edges at most, as each growth costs as much as storing that many.
 _SMALL_STEP = 96
 
 
@@ -25,7 +25,7 @@ class Table:
         self.used = 0
 
     def update(self, edges: Words, seed: int, keep_strays: bool, limit: int) -> tuple[int, int]:
-        """Apply rows until `limit` edges are held. Returns the rows applied and the stray deletes dropped."""
+        """Apply edge rows until `limit` edges are held. Returns how many, and the stray deletes dropped."""
         if edges.shape[1] != self.cells.shape[1]:
             self.cells = widen(self.cells, id_width(edges))
             edges = widen(edges, id_width(self.cells))
@@ -66,7 +66,7 @@ class Table:
 
 
 def edges_within(size: int) -> int:
-    """The most edges that a table holds in `size` bytes, with ids of one word."""
+    """The most edges that an edge table holds in `size` bytes, with ids of one word."""
     return 3 * (1 << (size // (8 * (KEY + 2))).bit_length() - 1) // 4
 
 
@@ -111,7 +111,7 @@ def _sort_by_hash(cells: Words, edges: Words) -> None:
                 order[i] = order[i - 1]
                 i -= 1
             order[i] = at
-    for i in range(size):  # The hash is left out, as it would only spoil the compression of a saved table.
+    for i in range(size):  # The hash is left out, as it would only spoil the compression of a snapshot.
         edges[i, COUNT] = cells[order[i], COUNT]
         copy_words(edges, i, KEY, cells, order[i], KEY, cells.shape[1] - KEY)
 

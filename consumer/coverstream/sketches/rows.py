@@ -1,8 +1,9 @@
-"""The one layout that batches, tables and sketches share.
+"""The one layout that batches, hash tables and sketches share.
 
-A row is `[count, hash, key...]`. The key is one padded id, or the two ends of an edge with the smaller one
-in front. A row whose count is 0 is empty, so a hash table of edges is also a batch of them. In a batch of
-events, the hash column says instead whether the ends were swapped, which only the ranking reads.
+Each is a matrix whose rows are `[count, hash, key...]`. The key is one padded id, or the two ends of an edge
+with the smaller one in front, which makes it an *edge row*. A row whose count is 0 is empty, so a hash table
+of edges is also a batch of them. In a batch of events, the hash column says instead whether the ends were
+swapped, which only the ranking reads.
 """
 
 import numpy as np

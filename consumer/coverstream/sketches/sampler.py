@@ -2,6 +2,10 @@
 
 A neighbour's hash sends it to one of `LEVELS` sparse-recovery sketches, each of which gets an eighth as many
 as the one before. Whatever the degree, some level is then thin enough to decode.
+
+This is the paper's k-sample recovery sketch (section 2). The paper builds it from the samplers of its
+L0 sampling lemma, one for each neighbour to draw. Those are not needed here: one level gives many neighbours
+at once, and an update touches only that level.
 """
 
 import numpy as np
@@ -48,6 +52,7 @@ def _level(start: int, width: int, hashed: int) -> int:
 def update(
     cells: Words, start: int, width: int, count: int, hashed: int, source: Words, row: int, column: int
 ) -> None:
+    """The paper's Update: add `count` to the neighbour at `source[row, column:]`."""
     recovery.update(cells, _level(start, width, hashed), width, count, hashed, source, row, column)
 
 
@@ -92,7 +97,10 @@ def is_crowded(cells: Words, start: int, width: int) -> bool:
 
 @helper
 def sample(cells: Words, start: int, width: int, seed: int) -> tuple[Words, bool]:
-    """The neighbours that can be recovered, with their counts, and whether those are all. Changes nothing."""
+    """The paper's Query: the neighbours that can be recovered, with counts, and whether those are all.
+
+    It changes nothing.
+    """
     size = BANDS * width
     level = np.empty((size, cells.shape[1]), np.int64)
     out = np.empty((2 * size, cells.shape[1]), np.int64)

@@ -1,4 +1,4 @@
-"""Exact counts of keys: open addressing over `size` rows from row `start` of a matrix.
+"""A hash table of exact counts: open addressing over `size` rows from row `start` of a matrix.
 
 `size` is a power of two, and the caller keeps at least one row empty. A key is passed as its place in another
 matrix: `source[row, column:]`.
@@ -19,7 +19,7 @@ def is_full(used: int, size: int) -> bool:
 
 @helper
 def new_table(keys: int, key_words: int) -> Words:
-    """An empty table that holds so many keys at no more than half its size."""
+    """An empty hash table that holds so many keys at no more than half its size."""
     size = 4
     while size < 2 * keys:
         size *= 2
@@ -93,7 +93,7 @@ def change(
 
 @hot
 def insert_all(cells: Words, start: int, size: int, items: Words) -> None:
-    """Insert distinct, hashed keys that the table does not hold."""
+    """Insert distinct, hashed keys that the hash table does not hold."""
     for i in range(len(items)):
         if items[i, COUNT]:
             at = find(cells, start, size, items[i, HASH], items, i, KEY)

@@ -22,7 +22,7 @@ Floats = NDArray[np.float64]
 _MOST_VERTICES = 8192  # Two bit matrices of this size take 16 MB.
 _MOST_STEPS = 3000
 _MOMENTUM = 0.8  # The share of the last direction that the next one keeps, which damps zigzags.
-_STEP_DECAY = 0.998  # The goal may be out of reach, so steps must shrink for the prices to settle.
+_STEP_DECAY = 0.998  # The goal may be out of reach, so steps must shrink for the prices to converge.
 
 
 class _Progress(Record):

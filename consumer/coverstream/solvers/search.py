@@ -1,6 +1,6 @@
 """What every solver takes and gives, how it keeps to its time, and how it holds its state.
 
-Compiled searches never read a clock. They do a given amount of work, about a nanosecond a unit, and return
+Compiled searches never read the time. They do a given amount of work, about a nanosecond a unit, and return
 to Python with their state in arrays. So a deadline, `Budget.cancel` and Ctrl-C all act between two slices,
 and the result does not depend on the speed of the machine unless time runs out.
 """
@@ -14,7 +14,7 @@ import numpy as np
 
 from coverstream.native.arrays import Ints
 
-# A *slice* is the work of one call. The first is short, as it settles most graphs; the longest takes 10 ms.
+# A *slice* is the work of one call. The first is short, as it solves most graphs; the longest takes 10 ms.
 _FIRST_SLICE = 100_000
 _LONGEST_SLICE = 10_000_000
 

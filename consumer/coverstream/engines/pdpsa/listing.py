@@ -1,4 +1,8 @@
-"""Reading the edges out of the owners' blocks."""
+"""Reading the edges out of the owners' blocks.
+
+This is the last step of the paper's PDPSA theorem (section 4.7), which takes up to k edges from each matched
+vertex for the kernel. A vertex with more is forced, so only that fact is listed.
+"""
 
 import numpy as np
 

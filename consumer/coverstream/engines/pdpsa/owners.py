@@ -1,6 +1,6 @@
 """PDPSA's state: a few vertices, the *owners*, each with the neighbours of the edges that it stores.
 
-The code in this folder keeps three things true:
+The code in this folder keeps three rules. They are not the paper's three invariants: see below.
 
 1. Each stored edge is stored once, at the end that has been an owner for longer. So the owners cover the
    stored edges, and a delete finds its edge by looking at the two ends alone.
@@ -10,9 +10,21 @@ The code in this folder keeps three things true:
 3. While the state is *frozen*, edges that touch no owner are kept elsewhere, in the overflow. Nobody may then
    become an owner, since a delete of such an edge would look for it in the wrong place.
 
+In the paper (section 4.2) the owners are the matched vertices, an owner's block is its sketch S, and `SINCE`
+is its timestamp. The paper also stores some edges at both ends, and lists those in a dictionary T. Here no
+edge is stored twice, so there is no T, and its invariants all come down to rule 1:
+
+- Invariant 1 says that each edge is in the sketch of at least one end. Rule 1 makes that exactly one.
+- Invariant 2 says that an edge between two matched vertices is missing from the newer one's sketch exactly
+  when it is not in T. With no T, that is rule 1's choice of the older end.
+- Invariant 3 says that an edge is in both sketches exactly when it is in T. Neither ever happens here.
+
+Rule 2 is what the paper concludes from its invariants, that the matching is maximal. It adds waiting, for a
+Rematch that fails. Rule 3 has no counterpart, since the paper is promised that the matching stays small.
+
 The neighbours of all owners lie in one matrix, the *arena*, where each owner has a block of rows. A block is
-a table (`sketches/table.py`) or, once that would be the larger, a sampler (`sketches/sampler.py`). The arena
-is no field of `Owners`, because it is replaced when it is full: a function that may need room returns it.
+a hash table (`sketches/table.py`), or a sampler (`sketches/sampler.py`) once that is smaller. The arena is
+not a field of `Owners`, because it is replaced when it is full: a function that may need room returns it.
 """
 
 from typing import NamedTuple
@@ -34,7 +46,7 @@ class Owners(NamedTuple):
     rows: Words
     """A row for each possible owner, with the columns `SINCE` to `ID`. An owner is known by its row."""
     lookup: Words
-    """A table from an id to its owner. A row's count is the owner plus one, as 0 marks an empty row."""
+    """A hash table from an id to its owner. The count holds the owner plus one, as 0 marks an empty slot."""
     tally: Words
     """Counts for the metrics, in the places that `Counted` names."""
 
@@ -56,7 +68,7 @@ MATE = 2  # The owner that it is matched to, which is itself for a self-loop; or
 COPIES = 3  # The count of the matched edge, which a sampler could not tell.
 BLOCK_START = 4
 BLOCK_SIZE = 5
-DEGREE = 6  # The neighbours in its table, or SAMPLED if the block is a sampler.
+DEGREE = 6  # The neighbours in its hash table, or SAMPLED if the block is a sampler.
 ID = 7  # The padded id takes the remaining columns.
 
 NOBODY = -1
@@ -76,7 +88,10 @@ def store(
 ) -> int:
     """Add `count` to the neighbour at `source[row, column:]`. Returns the stray deletes that it dropped.
 
-    The owner's table must not be full. It may be afterwards, so the caller then checks `is_full`.
+    This is the paper's InsertToDS for a positive count, and its DeleteFromDS for a negative one. Their cases
+    choose which sketches to update. Here there is only one, and the caller picks it by rule 1.
+
+    The owner's hash table must not be full. It may be afterwards, so the caller then checks `is_full`.
     """
     start, size = owners.rows[owner, BLOCK_START], owners.rows[owner, BLOCK_SIZE]
     if owners.rows[owner, DEGREE] == SAMPLED:
@@ -91,7 +106,7 @@ def store(
 
 @inlined
 def is_full(owners: Owners, owner: int) -> bool:
-    """Whether the owner's table needs a larger block. A sampler never does."""
+    """Whether the owner's hash table needs a larger block. A sampler never does."""
     return table.is_full(owners.rows[owner, DEGREE], owners.rows[owner, BLOCK_SIZE])
 
 
@@ -121,7 +136,7 @@ def compact(owners: Owners, arena: Words, extra: int) -> Words:
 
 @helper
 def set_neighbours(owners: Owners, arena: Words, owner: int, items: Words) -> Words:
-    """Give an owner a new block that holds `items`, as a table or a sampler, whichever is smaller.
+    """Give an owner a new block that holds `items`, as a hash table or a sampler, whichever is smaller.
 
     No count in `items` is negative. They may be a view of the old block, which is left as it is.
     """
@@ -158,7 +173,7 @@ def neighbours(owners: Owners, arena: Words, owner: int) -> tuple[Words, bool]:
 
 @helper
 def grow(owners: Owners, arena: Words, owner: int) -> Words:
-    """Move a full table to a larger block."""
+    """Move a full hash table to a larger block."""
     return set_neighbours(owners, arena, owner, neighbours(owners, arena, owner)[0])
 
 
@@ -166,7 +181,8 @@ def grow(owners: Owners, arena: Words, owner: int) -> Words:
 def add_owner(owners: Owners, hashed: int, source: Words, row: int, column: int) -> int:
     """Make a vertex the newest owner, unmatched. The caller then gives it a block with `set_neighbours`.
 
-    Being the newest, it stores none of the edges that it has to other owners, so no edge has to move.
+    This is step 2 of the paper's AddEdgeToMatching. The newest owner stores none of the edges that it has to
+    other owners, so no edge has to move.
     """
     owner = owners.scalars[FIRST_FREE]
     owners.scalars[FIRST_FREE] = owners.rows[owner, MATE]
@@ -193,7 +209,7 @@ def remove_owner(owners: Owners, owner: int) -> None:
 
 @hot
 def match(owners: Owners, u: int, v: int, copies: int) -> None:
-    """Match two unmatched owners, whose edge has a count of `copies`."""
+    """Match two unmatched owners, whose edge has a count of `copies`: step 1 of AddEdgeToMatching."""
     owners.rows[u, MATE], owners.rows[v, MATE] = v, u
     owners.rows[u, COPIES] = owners.rows[v, COPIES] = copies
     owners.scalars[PAIR_COUNT] += 1

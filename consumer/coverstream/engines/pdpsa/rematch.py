@@ -1,4 +1,9 @@
-"""Rematch: what becomes of an owner that has lost its mate."""
+"""Rematch: what becomes of an owner that has lost its mate (the paper's sections 4.5 and 4.6).
+
+The paper's AnnounceNeighborhood is not needed. It copies an edge that only w stores to the sketch of its
+other end u, so that u can still find w after w has lost its mate. Here w then either hands that edge to u and
+retires, or stays an owner and finds u in its own Rematch.
+"""
 
 from coverstream.engines.pdpsa.owners import (
     BAND_WIDTH,
@@ -44,19 +49,21 @@ _RESHAPED = int(Counted.RESHAPED)
 def rematch(owners: Owners, arena: Words, owner: int) -> tuple[Words, int]:
     """Find an unmatched owner a new mate, or else retire it. Returns the arena and the outcome.
 
-    It looks among the neighbours that the owner's block can list. There are three endings, counted as four
-    outcomes, and each keeps every stored edge at the older owner among its ends:
+    This is step 2 of the paper's Rematch, for one end. It looks among the neighbours that the owner's block
+    can list. There are three endings, counted as four outcomes, and each keeps every stored edge at the older
+    owner among its ends:
 
     - One of them is unmatched, or no owner yet: the two are matched (`LOW_DEGREE`, or `HIGH_DEGREE` if the
       list was a sample). A sample is usually enough, since a small cover allows only 2k matched vertices.
-      If it is not, the owner waits.
+      That is the paper's high-degree lemma. If it is not enough, the owner waits.
     - The list is whole and all in it are matched: the owner is not needed for a maximal matching. It hands
-      each edge to the other end, which is an owner, and retires (`EXPOSED`, the paper's word).
+      each edge to the other end, which is an owner, and retires (`EXPOSED`, the paper's word for
+      unmatched). By the paper's low-degree lemma, a whole list always leaves the matching maximal.
     - The list is partial, or a neighbour cannot become an owner now: nothing changes, and the owner waits
       (`FAILED`). It still covers its edges, so answers stay right, and `tidy` tries again.
 
     Its edges to older owners are stored there, and so are not listed. If such an owner is matched, the edge
-    needs no thought; if it is not, its own Rematch sees the edge.
+    cannot join the matching; if it is not, its own Rematch sees the edge.
     """
     items, whole = neighbours(owners, arena, owner)
     must_wait = not whole
@@ -75,6 +82,7 @@ def rematch(owners: Owners, arena: Words, owner: int) -> tuple[Words, int]:
             return arena, _LOW_DEGREE if whole else _HIGH_DEGREE
     if must_wait:
         return arena, _FAILED
+    # The paper's DeleteNeighborhood: drop the owner's block, and store each of its edges at the other end.
     _drop_strays(owners, items)
     remove_owner(owners, owner)
     for i in range(len(items)):
@@ -110,7 +118,7 @@ def tidy(owners: Owners, arena: Words) -> Words:
 
 @hot
 def _may_shrink(owners: Owners, arena: Words, owner: int) -> bool:
-    """Whether the block is a sampler that may decode whole, or a table that is nearly empty."""
+    """Whether the block is a sampler that may decode whole, or a hash table that is nearly empty."""
     degree, size = owners.rows[owner, DEGREE], owners.rows[owner, BLOCK_SIZE]
     if degree == SAMPLED:
         return not sampler.is_crowded(arena, owners.rows[owner, BLOCK_START], owners.scalars[BAND_WIDTH])

@@ -2,6 +2,8 @@
 
 Nearly every event only changes a count at an owner. `_store_edges` does that in a tight loop that allocates
 nothing, and stops at the rare event that needs more. `update` deals with that one, and starts the loop again.
+
+The matching is maximal after every event at which no owner waits, which is the paper's matching corollary.
 """
 
 import numpy as np
@@ -50,7 +52,9 @@ _RESERVE = 2
 def update(
     scalars: Words, rows: Words, lookup: Words, tally: Words, arena: Words, edges: Words
 ) -> tuple[Words, Words]:
-    """Apply rows of edges. Returns the arena, and the rows that belong to the overflow.
+    """Apply edge rows. Returns the arena, and the edge rows that belong to the overflow.
+
+    This is the paper's Insertion for a positive count, and its Deletion for a negative one.
 
     It takes the fields of `Owners` one by one, because numba is slow to take a named tuple from Python.
     """
@@ -80,13 +84,16 @@ def update(
 
 @helper
 def _match_new_edge(owners: Owners, arena: Words, edges: Words, i: int) -> Words:
-    """Make both ends of an edge owners, and match them. The edge has no copies until it is stored."""
+    """The paper's AddEdgeToMatching: make both ends of an edge owners, and match them.
+
+    The edge has no copies until it is stored.
+    """
     width = (edges.shape[1] - KEY) >> 1
     u = v = NOBODY
     for column in (KEY, KEY + width):
         hashed = hash_id(owners.scalars[SEED], edges, i, column, width)
         u, v = v, owner_of(owners, hashed, edges, i, column)
-        if v == NOBODY:  # Always, but for the second end of a self-loop.
+        if v == NOBODY:  # Always, except for the second end of a self-loop.
             v = add_owner(owners, hashed, edges, i, column)
             arena = set_neighbours(owners, arena, v, arena[:0])
     match(owners, u, v, 0)
@@ -97,7 +104,7 @@ def _match_new_edge(owners: Owners, arena: Words, edges: Words, i: int) -> Words
 
 @helper
 def _unmatch(owners: Owners, arena: Words, owner: int) -> Words:
-    """The last copy of an owner's matched edge has been deleted: rematch both of its ends."""
+    """The last copy of an owner's matched edge has been deleted. Run the paper's Rematch on both ends."""
     mate, pairs_before = owners.rows[owner, MATE], owners.scalars[PAIR_COUNT]
     owners.rows[owner, MATE] = owners.rows[mate, MATE] = NOBODY
     owners.scalars[PAIR_COUNT] -= 1
@@ -135,8 +142,8 @@ def _store_edges(
 ) -> tuple[int, int, int]:
     """Store `edges[start:]` until one needs more. Returns its row, an owner, and the rows now in `overflow`.
 
-    With an owner, the edge was stored, and that owner's table is full or its matched edge is gone. With
-    `NOBODY`, the edge is an insert that touches no owner and was not stored, or the batch has ended.
+    With an owner, the edge was stored, and that owner's hash table is full or its matched edge is gone.
+    With `NOBODY`, the edge is an insert that touches no owner and was not stored, or the batch has ended.
 
     Updates of samplers wait in `queue`, which is empty on entry and on return.
     """

@@ -132,7 +132,7 @@ def _consider_moves(walk: Walk, number: int) -> int:
 
 @inlined
 def _step(walk: Walk) -> int:
-    """Make one move that could mend a random violated clique: within it, or in one that blocks it."""
+    """Make one move that could fix a random violated clique: within it, or in one that blocks it."""
     vertices, cliques, progress = walk.vertices, walk.cliques, walk.progress
     number = walk.violated[draw(walk.random, progress.violated)]
     progress.weight = 0

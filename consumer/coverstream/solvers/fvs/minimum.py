@@ -10,7 +10,7 @@ from coverstream.solvers.fvs import branch, local_search
 from coverstream.solvers.fvs.presolve import presolve
 from coverstream.solvers.search import Budget, Outcome, plain
 
-_HEAD_START = 3  # Slices that the exact search gets alone; they settle most graphs.
+_HEAD_START = 3  # Slices that the exact search gets alone; they solve most graphs.
 
 
 def minimum_fvs(n: int, edges: Ints, limit: int, budget: Budget, start: Ints | None = None) -> Outcome:
