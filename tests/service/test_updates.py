@@ -120,9 +120,10 @@ def test_counting_debezium_by_default_warns(pipelines, run_to_end, settings, war
 
 
 def test_stray_deletes_and_a_wrong_mapping_are_noticed(pipelines, scrape):
-    strays, typo = pipelines(), pipelines(op_field="opp")
+    strays, typo = pipelines(), pipelines()
+    strays.start()
+    typo.start(op_field="opp")  # Only the process has the typo, so the records keep their field `op`.
     for pipeline in (strays, typo):
-        pipeline.start()
         pipeline.delete([(i, i) for i in range(5)])
         pipeline.wait()
     eventually(lambda: "set UPDATES=set or UPDATES=table" in strays.processes[0].log)
