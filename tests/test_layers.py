@@ -50,8 +50,9 @@ LAYERS = {
     ],
     "service/ingest": [
         {"advice", "dead_letters", "decoding", "journal", "leaps", "policies", "samples", "start"},
-        {"outbox", "state_writer"},
+        {"explaining", "outbox", "state_writer"},
         {"partition"},
+        {"reporting"},
         {"commit", "gauges", "intake", "restore"},
         {"stage"},
     ],

@@ -16,7 +16,7 @@ def test_every_slice_holds_its_own_strings(strings):
     for start, stop in itertools.combinations_with_replacement(range(len(strings) + 1), 2):
         part, expected = whole[start:stop], strings[start:stop]
         assert list(part) == [part.item(i) for i in range(len(part))] == expected
-        assert part.any_empty() == (not all(expected))
+        assert part.lengths().tolist() == [len(string or b"") for string in expected]
 
 
 def test_the_spare_bytes_hold_the_parsers_scratch_space():

@@ -7,7 +7,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,10 +15,17 @@ from coverstream.cli.printing import print_text, when
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, InputError
 from coverstream.formats import diagnosis
+from coverstream.formats.binary.registry import GRACE, LOOKUP_TIMEOUT
 from coverstream.formats.files import FileOptions, Report, read_file
 from coverstream.formats.files.detect.names import endpoint_pairs
+from coverstream.formats.json.records import Parsed
 from coverstream.model.events import TRUNCATED, Events
 from coverstream.support import logs
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
+
+if TYPE_CHECKING:  # A file is inspected without loading Kafka's client.
+    from coverstream.service.ingest.decoding import Decoder
+    from coverstream.service.kafka.batches import RecordBatch
 
 _RECORDS, _FILE_EVENTS, _SHOWN_EVENTS, _SHOWN_REFUSALS = 1000, 100_000, 5, 5
 _OPS = {1: "insert", -1: "delete", TRUNCATED: "truncate"}
@@ -51,8 +58,8 @@ class Findings:
             self.events.append({"op": op, **ids, "time": None if math.isnan(time) else time})
 
 
-def run(args: argparse.Namespace, settings: Settings) -> None:
-    found = _of_topic(settings) if args.file is None else _of_file(args, settings)
+def run(args: argparse.Namespace, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
+    found = _of_topic(settings, clock) if args.file is None else _of_file(args, settings)
     found.ok = not (found.refused or found.absent_fields)
     print_text(
         json.dumps(dataclasses.asdict(found)) if args.json else "\n".join(map(logs.printable, _lines(found)))
@@ -82,47 +89,79 @@ def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
     return found
 
 
-def _of_topic(settings: Settings) -> Findings:
+def _of_topic(settings: Settings, clock: Clock) -> Findings:
     from coverstream.service.client.newest import newest_records
+    from coverstream.service.ingest import explaining
     from coverstream.service.ingest.decoding import Decoder, schemas_of
 
-    decoder = Decoder(settings, schemas_of(settings), truncates=settings.updates == "table")
-    messages = newest_records(settings, _RECORDS)
-    found = Findings(f"the topic {settings.input_topic}", "no records", records=len(messages))
-    if not messages:
+    is_table = settings.updates == "table"
+    decoder = Decoder(settings, schemas_of(settings, clock), clock, truncates=is_table)
+    runs = newest_records(settings, _RECORDS, clock)
+    records = [(run.batch, index) for run in runs for index in range(len(run.batch))]
+    found = Findings(f"the topic {settings.input_topic}", "no records", records=len(records))
+    if not records:
         found.warnings.append("the topic is empty, so nothing could be checked")
         return found
-    parsed, outage = decoder.decode_patiently(messages)
-    if outage:
-        raise BrokerError(outage)
-    paths, fields = decoder.parser.paths, diagnosis.Fields()
-    doubts = diagnosis.MappingWarnings(paths, decoder.parser.mapping)
-    doubts.note_seen(parsed.seen)
-    for message in messages:
-        value, key = decoder.as_json(message)
-        doubts.note_example(value, key)
+
+    paths = decoder.parser.paths
+    warnings = diagnosis.MappingWarnings(paths, decoder.parser.mapping)
+    refused: dict[str, dict[str, Any]] = {}
+    skipped = tombstones = 0
+    has_mapped_fields = False
+    for run in runs:
+        parsed = _decode_with_retries(decoder, run.batch, clock)
+        found.add_events(parsed.events)
+        warnings.note_seen(parsed.seen)
+        skipped, tombstones = skipped + parsed.skipped, tombstones + parsed.tombstones
+        has_mapped_fields |= bool(parsed.seen)
+        for refusal in parsed.refused:
+            if refusal.reason not in refused:
+                refused[refusal.reason] = {
+                    "reason": refusal.reason,
+                    "count": 0,
+                    "detail": explaining.explained(decoder, run.batch, refusal).detail,
+                    "partition": run.partition,
+                    "offset": run.batch.record(refusal.index).offset,
+                }
+            refused[refusal.reason]["count"] += 1
+    found.refused = sorted(refused.values(), key=lambda entry: -entry["count"])
+    found.skipped = dict(+Counter({"by WHERE": skipped, "as tombstones": 0 if is_table else tombstones}))
+
+    fields = diagnosis.Fields()
+    for batch, index in records:
+        value, key = explaining.as_json(decoder, batch, index)
+        warnings.note_example(value, key)
         fields |= diagnosis.fields_of(value) | diagnosis.fields_of(key, "$key")
-    found.format = decoder.format_of(next((message for message in messages if message.value()), messages[0]))
-    found.fields, found.roles = list(fields)[:200], _roles(settings, paths.roles, doubts.seen_fields)
-    found.add_events(parsed.events)
-    found.skipped = dict(
-        +Counter(
-            {"by WHERE": parsed.skipped, "as tombstones": parsed.tombstones * (settings.updates != "table")}
-        )
-    )
-    for reason, count in Counter(refusal.reason for refusal in parsed.refused).most_common():
-        first = next(refusal for refusal in parsed.refused if refusal.reason == reason)
-        place = {"partition": messages[first.index].partition(), "offset": messages[first.index].offset()}
-        found.refused.append({"reason": reason, "count": count, "detail": first.detail, **place})
-    for kind, field, text in doubts.found() if parsed.seen or fields else ():
-        found.warnings.append(text)
-        found.absent_fields += [field] * (kind == "absent_field")
-    if not found.event_count and parsed.refused and (pairs := endpoint_pairs(found.fields)):
-        u, v = (found.fields[i] for i in pairs[0])
-        found.warnings.append(f"these look like the ends of an edge: --u {u!r} --v {v!r}")
-    if "updates" not in settings.model_fields_set and (settings.debezium or parsed.tombstones):
-        found.warnings.append("this looks like a table whose rows change; pass --updates table")
+    with_values = ((batch, index) for batch, index in records if batch.record(index).value)
+    found.format = explaining.format_of(decoder, *next(with_values, records[0]))
+    found.fields, found.roles = list(fields)[:200], _roles(settings, paths.roles, warnings.seen_fields)
+    if has_mapped_fields or fields:
+        for kind, field, text in warnings.found():
+            found.warnings.append(text)
+            if kind == "absent_field":
+                found.absent_fields.append(field)
+    found.warnings += _suggestions(found, settings, has_tombstones=tombstones > 0)
     return found
+
+
+def _decode_with_retries(decoder: "Decoder", batch: "RecordBatch", clock: Clock) -> Parsed:
+    """Wait for the registry for as long as it may take to learn of a new schema."""
+    deadline = clock.monotonic() + GRACE + LOOKUP_TIMEOUT
+    while True:
+        parsed, outage = decoder.decode(batch)
+        if not outage:
+            return parsed
+        if clock.monotonic() >= deadline:
+            raise BrokerError(outage)
+        clock.sleep(0.5)
+
+
+def _suggestions(found: Findings, settings: Settings, *, has_tombstones: bool) -> Iterator[str]:
+    if not found.event_count and found.refused and (pairs := endpoint_pairs(found.fields)):
+        u, v = (found.fields[i] for i in pairs[0])
+        yield f"these look like the ends of an edge: --u {u!r} --v {v!r}"
+    if "updates" not in settings.model_fields_set and (settings.debezium or has_tombstones):
+        yield "this looks like a table whose rows change; pass --updates table"
 
 
 def _roles(settings: Settings, paths: dict[str, str], seen: set[str]) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import time
 
 from coverstream.cli.printing import print_result
 from coverstream.config.settings import Settings
@@ -10,24 +9,28 @@ from coverstream.errors import CoverstreamError
 from coverstream.result import Result
 from coverstream.service.client.results import ResultReader
 from coverstream.service.kafka.cluster import Cluster
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
+
+_CHECK_INTERVAL = 5.0
 
 log = logging.getLogger(__name__)
 
 
-def run(args: argparse.Namespace, settings: Settings) -> None:
-    cluster = Cluster(settings)
+def run(args: argparse.Namespace, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
+    cluster = Cluster(settings, clock)
     cluster.connect()
     advice = "`coverstream run` creates it; or set OUTPUT_TOPIC"
     topic = cluster.with_retries(lambda: cluster.require(settings.output_topic, advice))
     ends = cluster.with_retries(lambda: cluster.ends(topic.name, range(topic.partitions)))
     reader = ResultReader(settings, topic.partitions)
     latest: dict[str, Result] = {}
-    looked = time.monotonic()
+    checked_at = clock.monotonic()
     while any(reader.positions[partition] < end for partition, end in ends.items()):
         latest |= {result.graph: result for result in reader.poll() if args.graph in (None, result.graph)}
-        if time.monotonic() > looked + 5:  # A consumer would wait in silence for a broker that has gone.
+        # A consumer would wait in silence for a broker that has gone.
+        if clock.monotonic() > checked_at + _CHECK_INTERVAL:
             cluster.connect()
-            looked = time.monotonic()
+            checked_at = clock.monotonic()
     for graph in sorted(latest):
         print_result(latest[graph], args.json)
     while args.follow:

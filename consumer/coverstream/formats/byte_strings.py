@@ -57,9 +57,9 @@ class ByteStrings:
         """A copy of one string. `index` counts from 0."""
         return None if self.is_null[index] else self.data[self._start(index) : self.ends[index]].tobytes()
 
-    def any_empty(self) -> bool:
-        """Whether some string is empty or null."""
-        return bool((np.diff(self.ends, prepend=-1) == 1).any())
+    def lengths(self) -> Ints:
+        """That of a null is 0."""
+        return np.diff(self.ends, prepend=-1) - 1
 
     def _start(self, index: int) -> int:
         return self.ends.item(index - 1) + 1 if index else 0

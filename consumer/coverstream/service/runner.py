@@ -156,7 +156,7 @@ class Service:
         start = (
             {}
             if settings.stage == "solve"
-            else cluster.with_retries(lambda: fix_start(cluster, settings, found))
+            else cluster.with_retries(lambda: fix_start(cluster, settings, found, self._clock))
         )
         return Context(
             settings,

@@ -3,16 +3,18 @@ import random
 from coverstream.formats.binary.records import BinaryReader
 from coverstream.formats.binary.registry import Registry
 from coverstream.formats.binary.transcoder import BadRecord
+from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
+from coverstream.support.clock import SYSTEM_CLOCK
 
 USUAL = Mapping()
 
 
-def reader_for(schemas, mapping=USUAL):
+def reader_for(schemas, mapping=USUAL, clock=SYSTEM_CLOCK):
     """`schemas` is a registry's settings, or a transcoder."""
     return BinaryReader(
-        Registry(schemas) if isinstance(schemas, dict) else schemas, "edges", RecordParser(mapping)
+        Registry(schemas, clock) if isinstance(schemas, dict) else schemas, "edges", RecordParser(mapping)
     )
 
 
@@ -25,7 +27,9 @@ def assert_quick_agrees(schemas, mapping, values, prefix_bytes):
         new = bytes([chance.randrange(chance.choice([8, 256]))] * chance.randrange(2))
         damaged.append(value[:at] + new + value[at + chance.randrange(2) :])
     quickly = 0
-    for value, text in zip(values + damaged, reader.values(values + damaged).values, strict=True):
+    for value, text in zip(
+        values + damaged, reader.values(ByteStrings.of(values + damaged)).pieces, strict=True
+    ):
         try:
             whole = reader.to_json(value)
         except BadRecord:

@@ -19,8 +19,10 @@ from coverstream.errors import InputError
 from coverstream.formats.binary import registry as looking_up
 from coverstream.formats.binary.registry import RegistryUnavailable
 from coverstream.formats.binary.transcoder import BadRecord
+from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
+from tests.clocks import ManualClock
 from tests.formats.binary.reading import assert_quick_agrees, reader_for
 from tests.registry import Registry, header
 
@@ -193,11 +195,15 @@ def test_a_schema_of_an_unknown_type_is_bad(registry, decoder):
         decoder.to_json(header(registry.register("struct M {}", schemaType="THRIFT")))
 
 
-def test_a_new_id_is_waited_for_and_one_that_stays_unknown_is_bad(registry, decoder, monkeypatch):
+def test_a_new_id_is_waited_for_and_one_that_stays_unknown_is_bad(registry):
+    clock = ManualClock()
+    decoder = reader_for({"url": registry.url}, clock=clock)
     with pytest.raises(RegistryUnavailable, match="does not have schema 1 yet"):
         decoder.to_json(header(1))
     assert len(parse(decoder, registry.encode(EVENT, EDGE)).events) == 1
-    monkeypatch.setattr(looking_up, "GRACE", 0)
+    with pytest.raises(RegistryUnavailable, match="does not have schema 9 yet"):
+        decoder.to_json(header(9))
+    clock.advance(looking_up.GRACE)
     with pytest.raises(BadRecord, match="does not have schema 9,"):
         decoder.to_json(header(9))
 
@@ -238,7 +244,9 @@ def test_an_encrypted_field_is_no_id(registry, decoder, field, is_refused):
     next(one for one in schema["fields"] if one["name"] == field)["confluent:tags"] = ["PII"]
     rule = {"name": "hide", "kind": "TRANSFORM", "mode": "WRITEREAD", "type": "ENCRYPT", "tags": ["PII"]}
     value = header(registry.register(schema, ruleSet={"domainRules": [rule]})) + b"\2a\2b\2c"
-    assert ["encrypt" in refusal.detail for refusal in decoder.values([value]).refused] == [True] * is_refused
+    assert ["encrypt" in refusal.detail for refusal in decoder.values(ByteStrings.of([value])).refused] == [
+        True
+    ] * is_refused
 
 
 def test_a_key_is_read_by_its_schema_and_a_binary_number_stays(registry, decoder):
@@ -248,7 +256,7 @@ def test_a_key_is_read_by_its_schema_and_a_binary_number_stays(registry, decoder
         (7).to_bytes(8),
         None,
     ]
-    assert decoder.keys(keys).values == [b"checkout", b'{"id":3}', *keys[2:]]
+    assert list(decoder.keys(ByteStrings.of(keys)).pieces) == [b"checkout", b'{"id":3}', *keys[2:]]
 
 
 def test_the_quick_form_reads_what_the_transcoder_reads(registry):
@@ -298,7 +306,7 @@ def test_a_frozen_registry_holds_no_call_and_is_asked_once(registry, decoder, mo
     value = registry.encode(EVENT, EDGE)
     registry.freeze()
     with monkeypatch.context() as patch:
-        patch.setattr(looking_up, "PATIENCE", 0.05)
+        patch.setattr(looking_up, "LOOKUP_TIMEOUT", 0.05)
         for _ in range(3):
             with pytest.raises(RegistryUnavailable, match="not answered"):
                 decoder.to_json(value)

@@ -8,6 +8,7 @@ from google.protobuf.message_factory import GetMessageClass
 from coverstream.errors import InputError
 from coverstream.formats.binary.protobuf.schemas import message_in_file
 from coverstream.formats.binary.records import from_protobuf_file
+from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.mapping import Mapping
 from tests.formats.binary.reading import assert_quick_agrees, reader_for
 from tests.registry import Registry, header
@@ -94,7 +95,11 @@ def test_a_registry_may_hold_text_with_references_and_the_record_names_its_messa
         )
         for schemas in ({"url": registry.url}, from_protobuf_file(proto, "Call")):
             assert json.loads(reader_for(schemas).to_json(value))["op"] == "DELETE"
-        refused = reader_for({"url": registry.url}).values([value[:5] + b"\2\x08", value + b"\xff"]).refused
+        refused = (
+            reader_for({"url": registry.url})
+            .values(ByteStrings.of([value[:5] + b"\2\x08", value + b"\xff"]))
+            .refused
+        )
     assert [refusal.reason for refusal in refused] == ["invalid_protobuf"] * 2
 
 

@@ -5,7 +5,6 @@
 
 import dataclasses
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -30,6 +29,7 @@ from coverstream.service.state.settings import StateSettings
 from coverstream.service.state.stored import Checkpoint, Snapshot
 from coverstream.solvers.search import Budget
 from coverstream.support import envelope
+from tests.batches import ArrayBatch
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 TOPICS = Topics(
@@ -44,22 +44,6 @@ EVENTS = [*HUB, ("big", "x", "x", 1, 1_700_000_100), ("small", "7", "7", 1, 1_70
 RESULT = b'{"solution": ["7"]}'
 
 
-class Message(NamedTuple):
-    at: int
-    record: tuple
-
-    def key(self):
-        return self.record[2]
-
-    def value(self):
-        return self.record[3]
-
-
-@pytest.fixture(autouse=True)
-def _plain_messages(monkeypatch):
-    monkeypatch.setattr(kernels_partition, "offset_of", lambda message: message.at)
-
-
 def fresh(settings):
     checkpoint = Checkpoint(settings, TOPICS.input, TOPICS.kernels, "the default", 0, 0, 0, None, 0, {})
     return InputPartition(0, TOPICS, checkpoint, Snapshot(0, 5, {}, SavedShard(None, {})), None, Sampling())
@@ -72,9 +56,10 @@ def commit(partition, events):
 
 
 def read_kernels(settings, records, *, at_end=True):
-    messages = [Message(*pair) for pair in enumerate(r for r in records if r[0] == "kernels")]
-    read = kernels_partition.KernelsPartition(0, TOPICS, settings, range(len(messages)), 0)
-    read.take(PartitionRecords(0, messages, len(messages), at_end))
+    kernels = [record for record in records if record[0] == "kernels"]
+    batch = ArrayBatch.of([record[3] for record in kernels], [record[2] for record in kernels])
+    read = kernels_partition.KernelsPartition(0, TOPICS, settings, range(len(batch)), 0)
+    read.take(PartitionRecords(0, batch, len(batch), at_end))
     return read
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from coverstream.formats.binary.registered import message_indexes, needs_extra
 from coverstream.formats.binary.registry import Registry, RegistryUnavailable, schema_prefix
@@ -24,9 +25,22 @@ _MOST_QUICK_RUNS = 8  # For one batch, each with another schema.
 
 
 class Rewritten(NamedTuple):
-    values: list[bytes | None]
-    """A refused one is empty. They stop short where the registry gave no answer."""
+    """Values, or keys, as JSON."""
+
+    pieces: ByteStrings
+    """A refused value is empty. They stop short where the registry gave no answer."""
     refused: list[Refusal]
+    outage: str | None
+
+
+class RewrittenRecords(NamedTuple):
+    """Both together, cut to the same length."""
+
+    values: ByteStrings
+    """The value is empty if it or its key was refused."""
+    keys: ByteStrings | None
+    refused: dict[int, Refusal]
+    """By the record's index."""
     outage: str | None
 
 
@@ -63,7 +77,44 @@ class BinaryReader:
             self._transcoder(value)[0].reason, "JSON Schema"
         )
 
-    def values(self, values: Sequence[bytes | None]) -> Rewritten:
+    def records(self, values: ByteStrings, keys: ByteStrings | None) -> RewrittenRecords:
+        values, refused_values, outage = self.values(values)
+        refused_keys: list[Refusal] = []
+        if keys is not None:
+            keys = keys[: len(values)]
+            if not self._mapping.format_1_ids:
+                keys, refused_keys, key_outage = self.keys(keys)
+                values, outage = values[: len(keys)], key_outage or outage
+        refused = {one.index: one for one in refused_keys + refused_values if one.index < len(values)}
+        if refused_keys:
+            values = ByteStrings.of([b"" if i in refused else value for i, value in enumerate(values)])
+        return RewrittenRecords(values, keys, refused, outage)
+
+    def values(self, values: ByteStrings) -> Rewritten:
+        if not self._mapping.format_1_records and (whole := self._in_one_run(values)):
+            return whole
+        return self._one_by_one(list(values))
+
+    def _in_one_run(self, values: ByteStrings) -> Rewritten | None:
+        """The usual case, with no object for each record: one fast path reads every value. Else `None`."""
+        if values.is_null.all():
+            return Rewritten(values, [], None)
+        first = int(values.is_null.argmin())
+        try:
+            quick, prefix = self._quick_for(values.item(first) or b"")
+        except BadRecord:
+            return None
+        except RegistryUnavailable as error:
+            return Rewritten(values[:first], [], str(error))
+        # With no prefix to tell them apart, a tombstone would be read as a message that has no fields.
+        if quick is None or not (prefix or values.lengths().all()):
+            return None
+        written = run_quick(quick, values, prefix)
+        if not np.array_equal(written.lengths() == 0, values.is_null):
+            return None
+        return Rewritten(ByteStrings(written.data, written.ends, values.is_null), [], None)
+
+    def _one_by_one(self, values: list[bytes | None]) -> Rewritten:
         texts: list[bytes | None] = [b""] * len(values)
         left: Sequence[int] = range(len(values))
         if not self._mapping.format_1_records:
@@ -75,21 +126,21 @@ class BinaryReader:
             except BadRecord as error:
                 refused.append(Refusal(i, error.reason, error.detail))
             except RegistryUnavailable as error:
-                return Rewritten(texts[:i], refused, str(error))
-        return Rewritten(texts, refused, None)
+                return Rewritten(ByteStrings.of(texts[:i]), refused, str(error))
+        return Rewritten(ByteStrings.of(texts), refused, None)
 
-    def keys(self, keys: Sequence[bytes | None]) -> Rewritten:
+    def keys(self, keys: ByteStrings) -> Rewritten:
         """A key that is text becomes that text. One that no schema reads stays: it may be a binary number."""
         texts, refused = list(keys), []
-        for i, key in enumerate(keys):
+        for i, key in enumerate(texts):
             if key and isinstance(self._schemas, Registry) and (prefix := schema_prefix(key)) and any(prefix):
                 try:
                     texts[i] = self._key(self._schemas, key, prefix)
                 except BadRecord as error:
                     refused.append(Refusal(i, error.reason, f"in the key, {error.detail}"))
                 except RegistryUnavailable as error:
-                    return Rewritten(texts[:i], refused, str(error))
-        return Rewritten(texts, refused, None)
+                    return Rewritten(ByteStrings.of(texts[:i]), refused, str(error))
+        return Rewritten(ByteStrings.of(texts), refused, None)
 
     def _key(self, registry: Registry, key: bytes, prefix: bytes) -> bytes:
         try:
@@ -117,6 +168,13 @@ class BinaryReader:
             schema.check_is_readable(self._paths)
         return schema.transcoder(value, len(prefix), format_1_ids=self._mapping.format_1_ids)
 
+    def _quick_for(self, value: bytes) -> tuple[Quick | None, bytes]:
+        """The fast path for a value's schema, if that has one, and the prefix of the values that it reads."""
+        transcoder, start = self._transcoder(value)
+        if transcoder not in self._quick:
+            self._quick[transcoder] = transcoder.quick(self._paths)
+        return self._quick[transcoder], value[:start]
+
     def _quickly(self, values: Sequence[bytes | None]) -> tuple[list[bytes | None], Sequence[int]]:
         """The JSON that the quick forms give, and the records that they leave."""
         texts: list[bytes | None] = [b""] * len(values)
@@ -130,19 +188,15 @@ class BinaryReader:
                 break
             tried.append(first)
             try:
-                transcoder, start = self._transcoder(first)
+                quick, prefix = self._quick_for(first)
             except BadRecord:  # The slow way reports both of these.
                 continue
             except RegistryUnavailable:
                 break
-            tried[-1] = first[:start]
-            if transcoder not in self._quick:
-                self._quick[transcoder] = transcoder.quick(self._paths)
-            if quick := self._quick[transcoder]:
+            tried[-1] = prefix
+            if quick:
                 unread = ByteStrings.of([values[i] or _UNREADABLE for i in left])
-                written = list(run_quick(quick, unread, first[:start]))
-                if len(left) == len(values) and b"" not in written:
-                    return written, ()
+                written = list(run_quick(quick, unread, prefix))
                 for i, text in zip(left, written, strict=True):
                     texts[i] = text
                 left = [i for i in left if not texts[i]]

@@ -1,11 +1,10 @@
 """Looking schemas up in a Schema Registry.
 
-A record is called bad only when no later try could read it. Every doubt about the registry is an outage.
+A record is called bad only when no later try could read it. Any other failure is an outage.
 """
 
 import re
 import threading
-import time
 import uuid
 from concurrent.futures import Future, wait
 from typing import Any
@@ -14,14 +13,16 @@ from urllib.parse import unquote
 from coverstream.errors import CoverstreamError, InputError
 from coverstream.formats.binary.registered import Registered, needs_extra
 from coverstream.formats.binary.transcoder import BadRecord
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
-PATIENCE = 3.0
+LOOKUP_TIMEOUT = 3.0
 """Seconds that a call waits for the registry. A slower look-up goes on, and serves a later call."""
 
 GRACE = 10.0
 """Seconds for which an unknown id is asked for again. A registry's nodes learn of a new one in turn."""
 
 _REMEMBERED = 60.0  # Seconds for which an id that stayed unknown is not asked for, and others get no grace.
+_ID_PREFIX_BYTES, _GUID_PREFIX_BYTES = 5, 17
 _DEFAULTS = {"timeout": "15", "max.retries": "0"}
 _NUMBERS = (*_DEFAULTS, "cache.capacity", "cache.latest.ttl.sec", "retries.wait.ms", "retries.max.wait.ms")
 _SECRET_KEY = re.compile(r"secret|password|token|user\.info|proxy")
@@ -40,8 +41,13 @@ class _Unknown(Exception):
 
 def schema_prefix(value: bytes) -> bytes | None:
     """The byte 0 and a schema's id, or the byte 1 and its GUID, if a value starts so."""
-    size = 5 if value[:1] == b"\0" and value[1:2] < b"\x80" else 17 if value[:1] == b"\1" else 0
-    return value[:size] if 0 < size <= len(value) else None
+    if value[:1] == b"\0" and value[1:2] < b"\x80":  # An id is a signed number, and never negative.
+        size = _ID_PREFIX_BYTES
+    elif value[:1] == b"\1":
+        size = _GUID_PREFIX_BYTES
+    else:
+        return None
+    return value[:size] if size <= len(value) else None
 
 
 class Registry:
@@ -50,7 +56,7 @@ class Registry:
     `config` is that of confluent-kafka's `SchemaRegistryClient`. Raises `InputError` if it cannot be used.
     """
 
-    def __init__(self, config: dict[str, str]) -> None:
+    def __init__(self, config: dict[str, str], clock: Clock = SYSTEM_CLOCK) -> None:
         try:
             from confluent_kafka.schema_registry import SchemaRegistryClient
         except ImportError:
@@ -65,7 +71,7 @@ class Registry:
         self._lookups: dict[tuple[bytes, str], Future[Registered]] = {}
         self._missed_at: dict[tuple[bytes, str], float] = {}
         self._unknown: set[tuple[bytes, str]] = set()
-        self._forget_at = 0.0
+        self._clock, self._forget_at = clock, 0.0
 
     def schema(self, prefix: bytes, subject: str) -> Registered:
         """Raises `BadRecord` or `RegistryUnavailable`, whose texts hold no credential.
@@ -73,7 +79,7 @@ class Registry:
         An id is unique only within a context, which the registry finds by the subject.
         """
         key = prefix, subject
-        if self._unknown and time.monotonic() > self._forget_at:
+        if self._unknown and self._clock.monotonic() > self._forget_at:
             self._unknown.clear()
         if key not in self._schemas and key not in self._unknown:
             self._await(key)
@@ -94,20 +100,21 @@ class Registry:
         if key not in self._lookups:
             self._lookups[key] = Future()
             threading.Thread(target=self._look_up, args=(*key, self._lookups[key]), daemon=True).start()
-        if not wait([self._lookups[key]], PATIENCE).done:
-            raise RegistryUnavailable(f"Schema Registry has not answered within {PATIENCE:g} s")
+        if not wait([self._lookups[key]], LOOKUP_TIMEOUT).done:
+            raise RegistryUnavailable(f"Schema Registry has not answered within {LOOKUP_TIMEOUT:g} s")
         try:
             self._schemas[key] = self._lookups.pop(key).result()
         except BadRecord as error:
             self._schemas[key] = error
         except _Unknown:
-            now = time.monotonic()
+            now = self._clock.monotonic()
             # A flood of records with random ids must not get a grace each.
             if now < self._missed_at.setdefault(key, now) + GRACE and not self._unknown:
                 raise RegistryUnavailable(
                     f"Schema Registry does not have schema {_label(key[0])} yet"
                 ) from None
-            self._forget_at = self._forget_at if self._unknown else now + _REMEMBERED
+            if not self._unknown:
+                self._forget_at = now + _REMEMBERED
             self._unknown.add(key)
         self._missed_at.pop(key, None)
 
@@ -121,7 +128,7 @@ class Registry:
             lookup.set_exception(error)
         except Exception as error:
             self._client.clear_caches()  # It keeps even a reply that holds no schema.
-            lookup.set_exception(_verdict(error))
+            lookup.set_exception(_classified(error))
 
     def _fetch(self, prefix: bytes, subject: str) -> Any:
         if prefix[0]:
@@ -149,7 +156,7 @@ def _label(prefix: bytes) -> str:
     return str(uuid.UUID(bytes=prefix[1:]) if prefix[0] else int.from_bytes(prefix))
 
 
-def _verdict(error: Exception) -> Exception:
+def _classified(error: Exception) -> Exception:
     """What a failed look-up means. The error's own text is left out, as it may quote a credential."""
     status = getattr(error, "http_status_code", None)
     if status == 404 and getattr(error, "error_code", None) in _NO_SUCH_SCHEMA:

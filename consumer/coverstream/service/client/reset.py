@@ -1,12 +1,11 @@
 """Forgetting a group's state."""
 
-import time
-
 from confluent_kafka import ConsumerGroupState, KafkaError
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
 from coverstream.service.kafka.cluster import REQUEST_TIMEOUT, Cluster
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 
 def check_not_live(cluster: Cluster, settings: Settings) -> None:
@@ -36,10 +35,10 @@ def delete_groups(cluster: Cluster, settings: Settings) -> None:
         cluster.wait(future, name, KafkaError.GROUP_ID_NOT_FOUND)
 
 
-def delete_state(cluster: Cluster, settings: Settings) -> None:
+def delete_state(cluster: Cluster, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
     topics = [settings.state_topic, settings.kernels_topic]
     for name, future in cluster.admin.delete_topics(topics, operation_timeout=20, request_timeout=30).items():
         cluster.wait(future, name, KafkaError.UNKNOWN_TOPIC_OR_PART)
-    deadline = time.monotonic() + settings.connect_timeout
-    while any(map(cluster.describe, topics)) and time.monotonic() < deadline:
-        time.sleep(0.1)
+    deadline = clock.monotonic() + settings.connect_timeout
+    while any(map(cluster.describe, topics)) and clock.monotonic() < deadline:
+        clock.sleep(0.1)

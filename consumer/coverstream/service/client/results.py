@@ -9,7 +9,7 @@ from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
 from coverstream.result import Result
 from coverstream.service.kafka import clients
-from coverstream.service.kafka.reading import by_partition
+from coverstream.service.kafka.reading import fetch
 from coverstream.support import logs
 
 log = logging.getLogger(__name__)
@@ -26,13 +26,13 @@ class ResultReader:
         self._throttle = logs.Throttle()
 
     def poll(self, seconds: float = 0.05) -> Iterator[Result]:
-        for records in by_partition(self._consumer.consume(1000, seconds), self._topic, None):
+        for records in fetch(self._consumer, 1000, seconds, self._topic, None).runs:
             if records.out_of_range:
                 raise BrokerError(f"records of {self._topic!r} were deleted while they were being read")
             self.positions[records.partition] = records.position
-            for message in records.messages:
+            for _, _, value in records.batch.entries():
                 try:
-                    if value := message.value():
+                    if value:
                         yield Result.from_json(value)
                 except ValueError as error:
                     if self._throttle.allows():

@@ -1,10 +1,7 @@
 """Replacing a group's last results by `unknown`, before its state is forgotten."""
 
 import contextlib
-import time
 from collections.abc import Iterator
-
-from confluent_kafka import Message
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, StateError
@@ -17,19 +14,20 @@ from coverstream.service.kafka.reading import read_until
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Chunker
 from coverstream.support import envelope
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 RESET = "reset"
-_SILENCE = 60.0  # A killed member's open transaction holds a read up until it times out.
+_READ_TIMEOUT = 60.0  # A killed member's open transaction holds a read up until it times out.
 
 
-def withdraw_results(cluster: Cluster, settings: Settings) -> tuple[int, str]:
+def withdraw_results(cluster: Cluster, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> tuple[int, str]:
     """Returns their number, and their topic. It needs the ACLs of `run`, and raises `Denied` without them."""
-    results, topic, is_whole = _last_results(cluster, settings)
+    results, topic, is_whole = _last_results(cluster, settings, clock)
     if not cluster.describe(topic):
         return 0, topic
     # The kernels topic has forgotten the graphs that are empty, and if it is damaged, any.
     with contextlib.suppress(clients.Denied):
-        latest = {message.key(): message.value() for message in _records(cluster, settings, topic)}
+        latest = dict(_records(cluster, settings, topic, clock))
         for value in filter(None, latest.values()):
             with contextlib.suppress(ValueError):
                 result = Result.from_json(value)
@@ -51,15 +49,17 @@ def withdraw_results(cluster: Cluster, settings: Settings) -> tuple[int, str]:
     return len(results), topic
 
 
-def _last_results(cluster: Cluster, settings: Settings) -> tuple[dict[bytes, Result], str, bool]:
+def _last_results(
+    cluster: Cluster, settings: Settings, clock: Clock
+) -> tuple[dict[bytes, Result], str, bool]:
     """Those that the kernels topic holds, where they were published, and whether none can be missing."""
     results: dict[bytes, Result] = {}
     chunker, topic, is_whole = Chunker(), settings.output_topic, False
-    for message in _records(cluster, settings, settings.kernels_topic):
-        if not (message.key() or b"").startswith((stored.LAST_RESULT, stored.OUTPUT)):
+    for key, value in _records(cluster, settings, settings.kernels_topic, clock):
+        if not (key or b"").startswith((stored.LAST_RESULT, stored.OUTPUT)):
             continue
         with contextlib.suppress(StateError, ValueError):  # Damage may be the very reason for the reset.
-            if whole := chunker.join(settings.kernels_topic, message.key(), message.value()):
+            if whole := chunker.join(settings.kernels_topic, key, value):
                 payload = whole[1] and envelope.unseal(whole[1], "it")
                 if whole[0].kind == stored.OUTPUT:
                     topic, _ = stored.decode(payload or b"", tuple[str, str], "it")
@@ -68,22 +68,24 @@ def _last_results(cluster: Cluster, settings: Settings) -> tuple[dict[bytes, Res
     return results, topic, is_whole
 
 
-def _records(cluster: Cluster, settings: Settings, name: str) -> Iterator[Message]:
+def _records(
+    cluster: Cluster, settings: Settings, name: str, clock: Clock
+) -> Iterator[tuple[bytes | None, bytes | None]]:
+    """The key and the value of each record of a topic, if that exists."""
     if not (topic := cluster.describe(name)):
         return
-    starts, ends = (
-        cluster.starts(name, range(topic.partitions)),
-        cluster.ends(name, range(topic.partitions), open_too=True),
-    )
-    heard_at = time.monotonic()
+    starts = cluster.starts(name, range(topic.partitions))
+    ends = cluster.ends(name, range(topic.partitions), open_too=True)
+    heard_at = clock.monotonic()
 
     def check() -> None:
-        if time.monotonic() > heard_at + _SILENCE:
+        if clock.monotonic() > heard_at + _READ_TIMEOUT:
             raise Unavailable(f"Kafka did not serve the records of {name!r}")
 
     with contextlib.closing(
         clients.consumer(settings, settings.group_id, member=False, to_the_end=True)
     ) as reader:
-        for message in read_until(reader, name, {p: range(starts[p], ends[p]) for p in ends}, check):
-            heard_at = time.monotonic()
-            yield message
+        for records in read_until(reader, name, {p: range(starts[p], ends[p]) for p in ends}, check):
+            for _, key, value in records.batch.entries():
+                heard_at = clock.monotonic()
+                yield key, value

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from typing import Any
 
 from confluent_kafka import Consumer, TopicPartition
@@ -13,19 +12,18 @@ from coverstream.service.group.pauses import Pauses
 from coverstream.service.group.policies import PollPolicy
 from coverstream.service.kafka.cluster import Cluster, Unavailable
 from coverstream.service.kafka.offsets import check_retained
-from coverstream.service.kafka.reading import PartitionRecords, by_partition
+from coverstream.service.kafka.reading import PartitionRecords, fetch
 from coverstream.service.kafka.topics import RESET
-
-_SAMPLED = 16  # The records of a poll whose sizes are looked at.
+from coverstream.support.clock import Clock
 
 
 class Reader:
     def __init__(
-        self, cluster: Cluster, consumer: Consumer, assignment: Assignment[Any], pauses: Pauses
+        self, cluster: Cluster, consumer: Consumer, assignment: Assignment[Any], pauses: Pauses, clock: Clock
     ) -> None:
         self._cluster, self._consumer, self._assignment, self._pauses = cluster, consumer, assignment, pauses
-        self._topic = assignment.topic
-        self._policy = PollPolicy(time.monotonic())
+        self._topic, self._clock = assignment.topic, clock
+        self._policy = PollPolicy(self._clock.monotonic())
 
     @property
     def poll_size(self) -> int:
@@ -43,7 +41,7 @@ class Reader:
 
     def resume_due(self) -> None:
         if self._pauses.resume_due(self._position):
-            self._policy.expect_records(time.monotonic())
+            self._policy.expect_records(self._clock.monotonic())
 
     def poll(self, *, may_idle: bool, wait: bool = True) -> tuple[list[PartitionRecords], bool]:
         """The next records, and whether more are waiting. Some may lie before their partition's position.
@@ -51,14 +49,12 @@ class Reader:
         Rebalances happen inside this call, so partitions may be gone after it.
         """
         may_idle = may_idle and not self._assignment.loading
-        poll = self._policy.next_poll(time.monotonic(), wait=wait, may_idle=may_idle)
-        messages = self._consumer.consume(poll.records, poll.timeout)
-        if not messages:
+        poll = self._policy.next_poll(self._clock.monotonic(), wait=wait, may_idle=may_idle)
+        fetched = fetch(self._consumer, poll.records, poll.timeout, self._topic, self._assignment.group)
+        if not fetched.items:
             return [], False
-        sample = messages[:: len(messages) // _SAMPLED + 1]
-        self._policy.note_records(time.monotonic(), sum(map(len, sample)) // len(sample) + 1)
-        fetched = list(by_partition(messages, self._topic, self._assignment.group))
-        for records in fetched:
+        self._policy.note_records(self._clock.monotonic(), fetched.mean_bytes + 1)
+        for records in fetched.runs:
             if not self.is_reading(records.partition):
                 continue
             if records.out_of_range:
@@ -66,8 +62,8 @@ class Reader:
             elif records.position < self._position(records.partition):
                 # The client's look-up of the beginning has undone the seek. A pause ends with another.
                 self.pause(records.partition, 0)
-        more = len(messages) == poll.records and not poll.idle
-        return [records for records in fetched if self.is_reading(records.partition)], more
+        more = fetched.items == poll.records and not poll.idle
+        return [records for records in fetched.runs if self.is_reading(records.partition)], more
 
     def lag(self) -> int:
         """The offsets that are still to be read, by what the last fetches said."""

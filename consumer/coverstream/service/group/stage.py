@@ -40,7 +40,7 @@ class Stage(ABC, Generic[S]):
             load=self._load,
             on_drop=self._on_drop,
         )
-        self._reader = Reader(context.cluster, consumer, self.assignment, pauses)
+        self._reader = Reader(context.cluster, consumer, self.assignment, pauses, context.clock)
         transactions = Transactions(
             context.settings, group, consumer, context.topics.record_bytes, context.clock
         )

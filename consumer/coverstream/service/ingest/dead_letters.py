@@ -3,7 +3,8 @@
 import base64
 
 import msgspec
-from confluent_kafka import Message
+
+from coverstream.service.kafka.batches import InputRecord
 
 DEAD_LETTER_VERSION = 1
 
@@ -12,22 +13,22 @@ _MOST_VALUE_BYTES = 64 << 10
 _EXCERPT_BYTES = 1024
 
 
-def dead_letter(message: Message, reason: str, detail: str, record_bytes: int) -> tuple[bytes, bytes]:
+def dead_letter(
+    topic: str, partition: int, record: InputRecord, reason: str, detail: str, record_bytes: int
+) -> tuple[bytes, bytes]:
     """The key and the value. schemas/dead-letter.schema.json describes them."""
-    topic, partition, offset = message.topic(), message.partition(), message.offset()
-    kind, timestamp = message.timestamp()
     letter = {
         "version": DEAD_LETTER_VERSION,
         "topic": topic,
         "partition": partition,
-        "offset": offset,
-        "timestamp": timestamp if kind and timestamp >= 0 else None,
+        "offset": record.offset,
+        "timestamp": record.timestamp if record.timestamp >= 0 else None,
         "reason": reason,
         "detail": detail,
-        "key": _quote(message.key(), _EXCERPT_BYTES),
-        "value": _quote(message.value(), min(_MOST_VALUE_BYTES, record_bytes // 8)),
+        "key": _quote(record.key, _EXCERPT_BYTES),
+        "value": _quote(record.value, min(_MOST_VALUE_BYTES, record_bytes // 8)),
     }
-    return f"{topic}/{partition}/{offset}".encode(), msgspec.json.encode(letter)
+    return f"{topic}/{partition}/{record.offset}".encode(), msgspec.json.encode(letter)
 
 
 def _quote(data: bytes | None, most: int) -> dict[str, object] | None:

@@ -46,10 +46,11 @@ def load(
     }
     chunker = Chunker()
     found: dict[int, dict[tuple[bytes, int], bytes | None]] = {number: {} for number in homes}
-    for message in read_until(reader, topics.state.name, spans, check):
-        whole = chunker.join(topics.state.name, message.key(), message.value())
-        if whole and whole[0].source in homes:
-            found[whole[0].source][whole[0].kind, whole[0].pane] = whole[1]
+    for records in read_until(reader, topics.state.name, spans, check):
+        for _, key, value in records.batch.entries():
+            whole = chunker.join(topics.state.name, key, value)
+            if whole and whole[0].source in homes:
+                found[whole[0].source][whole[0].kind, whole[0].pane] = whole[1]
     first_offsets = cluster.starts(topics.input.name, homes)
     loaded = {}
     for where in committed:

@@ -7,48 +7,47 @@ They then all read the same first.
 import contextlib
 import logging
 import secrets
-import time
-
-from confluent_kafka import Message
 
 from coverstream.config.settings import Settings
 from coverstream.config.start import start_time
 from coverstream.service.kafka import clients
+from coverstream.service.kafka.batches import InputRecord
 from coverstream.service.kafka.cluster import REQUEST_TIMEOUT, Cluster, Unavailable
 from coverstream.service.kafka.reading import read_until
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
 from coverstream.support import envelope, logs
+from coverstream.support.clock import Clock
 
 log = logging.getLogger(__name__)
 
 
-def fix_start(cluster: Cluster, settings: Settings, topics: Topics) -> dict[int, int]:
+def fix_start(cluster: Cluster, settings: Settings, topics: Topics, clock: Clock) -> dict[int, int]:
     """The offsets at which the partitions without state begin. Any other begins at its beginning."""
     state = topics.state
     ends = cluster.ends(state.name, range(state.partitions), open_too=True)
     if not any(ends.values()):
-        _write(
-            settings,
-            topics,
-            stored.Start(settings.start, topics.input.id, _offsets(cluster, settings, topics)),
-        )
-    first = _first_record(cluster, settings, state.name)
-    whole = (
-        first
-        and (first.key() or b"").startswith(stored.START + b"/")
-        and Chunker().join(state.name, first.key(), first.value())
-    )
-    what = f"the first record of {state.name!r}"
-    start = stored.decode(envelope.unseal(whole[1] or b"", what), stored.Start, what) if whole else None
+        offsets = _offsets(cluster, settings, topics, clock)
+        _write(settings, topics, stored.Start(settings.start, topics.input.id, offsets))
+    start = _as_start(_first_record(cluster, settings, state.name, clock), state.name)
     asked = start.asked if start else "earliest"
     if asked != settings.start and "start" in settings.model_fields_set:
         log.info("START is ignored, as this group has already begun", extra=logs.fields(began_at=asked))
     return start.offsets if start and start.input_id == topics.input.id else {}
 
 
-def _offsets(cluster: Cluster, settings: Settings, topics: Topics) -> dict[int, int]:
+def _as_start(record: InputRecord | None, topic: str) -> stored.Start | None:
+    """What the state topic's first record says, or `None` if it is of another kind."""
+    if record is None or not (record.key or b"").startswith(stored.START + b"/"):
+        return None
+    if not (whole := Chunker().join(topic, record.key, record.value)):
+        return None
+    what = f"the first record of {topic!r}"
+    return stored.decode(envelope.unseal(whole[1] or b"", what), stored.Start, what)
+
+
+def _offsets(cluster: Cluster, settings: Settings, topics: Topics, clock: Clock) -> dict[int, int]:
     if settings.start == "earliest":
         return {}
     name, partitions = topics.input.name, range(topics.input.partitions)
@@ -56,7 +55,7 @@ def _offsets(cluster: Cluster, settings: Settings, topics: Topics) -> dict[int, 
         offsets = cluster.ends(name, partitions)
     else:
         offsets = cluster.offsets_at(
-            name, partitions, max(0, round(1000 * start_time(settings.start, time.time())))
+            name, partitions, max(0, round(1000 * start_time(settings.start, clock.time())))
         )
     if settings.updates == "count" and settings.mapping.refuse_deletes is None:
         log.warning(
@@ -79,15 +78,18 @@ def _write(settings: Settings, topics: Topics, start: stored.Start) -> None:
         )
 
 
-def _first_record(cluster: Cluster, settings: Settings, topic: str) -> Message | None:
-    deadline = time.monotonic() + settings.connect_timeout + clients.TRANSACTION_TIMEOUT_MS / 1000
+def _first_record(cluster: Cluster, settings: Settings, topic: str, clock: Clock) -> InputRecord | None:
+    deadline = clock.monotonic() + settings.connect_timeout + clients.TRANSACTION_TIMEOUT_MS / 1000
 
     def check() -> None:
-        if time.monotonic() > deadline:
+        if clock.monotonic() > deadline:
             raise Unavailable(f"Kafka did not serve the first record of {topic!r}")
 
     span = range(cluster.starts(topic, [0])[0], cluster.ends(topic, [0], open_too=True)[0])
     with contextlib.closing(
         clients.consumer(settings, settings.group_id, member=False, to_the_end=True)
     ) as reader:
-        return next(read_until(reader, topic, {0: span}, check), None)
+        for records in read_until(reader, topic, {0: span}, check):
+            if len(records.batch):
+                return records.batch.record(0)
+    return None

@@ -1,4 +1,7 @@
-"""Reading a consumer one partition at a time, and reading partitions up to a position."""
+"""Fetching records as batches of one partition each, and reading partitions up to a position.
+
+The client's `Message` objects end here: the rest of the service sees only `RecordBatch`.
+"""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -9,16 +12,22 @@ from confluent_kafka import Consumer, KafkaError, Message, TopicPartition
 
 from coverstream.errors import BrokerError
 from coverstream.service.kafka import clients
+from coverstream.service.kafka.batches import RecordBatch
+from coverstream.service.kafka.messages import MessageBatch, offset_of
 from coverstream.support import logs
-
-offset_of = cast(Callable[[Message], int], Message.offset)
 
 Check = Callable[[], None]
 """Called while waiting. It may raise to give up."""
 
+_SAMPLED = 16  # The records of a fetch whose sizes are looked at.
 _GROUP_ERRORS = (KafkaError.GROUP_AUTHORIZATION_FAILED,)
-_HOPELESS = (KafkaError._FATAL, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG, KafkaError._NOT_IMPLEMENTED)
-_WAYS_TO_JOIN = {
+_PERMANENT_ERRORS = (
+    KafkaError._FATAL,
+    KafkaError._BAD_COMPRESSION,
+    KafkaError._BAD_MSG,
+    KafkaError._NOT_IMPLEMENTED,
+)
+_JOIN_FIXES = {
     KafkaError.INCONSISTENT_GROUP_PROTOCOL: "another kind of consumer is in it; use another GROUP_ID",
     KafkaError.INVALID_SESSION_TIMEOUT: (
         "set KAFKA__SESSION_TIMEOUT_MS within the brokers' group.min.session.timeout.ms and "
@@ -36,58 +45,94 @@ class PartitionRecords(NamedTuple):
     """Consecutive records of one partition."""
 
     partition: int
-    messages: list[Message]
+    batch: RecordBatch
     position: int
     """The offset after them, and after any transaction markers that are known to follow."""
     at_end: bool = False
     out_of_range: bool = False
 
 
-def by_partition(messages: list[Message], topic: str, group: str | None) -> Iterator[PartitionRecords]:
-    """Split what `consume` returned. Errors that the client retries are logged, and the others raised.
+class Fetched(NamedTuple):
+    """What one call of the client returned."""
 
-    A reader that has no use for its `group` passes `None`, and then needs no ACL for it.
+    runs: list[PartitionRecords]
+    """A partition may have several, in order."""
+    items: int
+    """How many of the items that were asked for came: records, ends of partitions and errors."""
+    mean_bytes: int
+    """An estimate of the size of a value."""
+
+
+def fetch(consumer: Consumer, most: int, timeout: float, topic: str, group: str | None) -> Fetched:
+    """Wait for `most` records, or until the timeout.
+
+    Errors that the client retries are logged, and the others raised. A reader that has no use for its `group`
+    passes `None`, and then needs no ACL for it.
     """
-    clean = not any(map(Message.error, messages))
-    for partition, grouped in groupby(messages, cast(Callable[[Message], int], Message.partition)):
-        records = list(grouped)
-        start = 0
-        for i in () if clean else [i for i, message in enumerate(records) if message.error()]:
-            before, error = records[start:i], cast(KafkaError, records[i].error())
-            start = i + 1
-            if error.code() == KafkaError._PARTITION_EOF:
-                yield PartitionRecords(partition, before, offset_of(records[i]), at_end=True)
-                continue
-            if before:
-                yield PartitionRecords(partition, before, offset_of(before[-1]) + 1)
-            if group is None and error.code() in _GROUP_ERRORS:
-                continue
-            clients.raise_if_denied(error, group or "" if error.code() in _GROUP_ERRORS else topic)
-            if error.code() in _WAYS_TO_JOIN:
-                raise BrokerError(
-                    f"cannot join the group {group!r} ({error.str()}): {_WAYS_TO_JOIN[error.code()]}"
-                )
-            if error.code() == KafkaError._AUTO_OFFSET_RESET:
-                yield PartitionRecords(partition, [], 0, out_of_range=True)
-            elif error.fatal() or error.code() in _HOPELESS:
-                raise BrokerError(f"cannot go on reading {topic!r}: {error.str()}")
-            elif _throttle.allows():
-                log.warning("reading %r met an error, which is retried: %s", topic, error.str())
-        if start < len(records):
-            yield PartitionRecords(
-                partition, records[start:] if start else records, offset_of(records[-1]) + 1
-            )
+    messages = consumer.consume(most, timeout)
+    if not messages:
+        return Fetched([], 0, 0)
+    sample = messages[:: len(messages) // _SAMPLED + 1]
+    runs = list(_by_partition(messages, topic, group))
+    return Fetched(runs, len(messages), sum(map(len, sample)) // len(sample))
 
 
-def read_until(consumer: Consumer, topic: str, spans: dict[int, range], check: Check) -> Iterator[Message]:
-    """The committed records of each span. It ends by position, and waits out open transactions."""
+def read_until(
+    consumer: Consumer, topic: str, spans: dict[int, range], check: Check
+) -> Iterator[PartitionRecords]:
+    """The committed records of each span, and maybe later ones.
+
+    It ends by position, and waits out open transactions.
+    """
     left = {partition: span.stop for partition, span in spans.items() if span}
     consumer.assign([TopicPartition(topic, partition, spans[partition].start) for partition in left])
     while left:
         check()
-        for records in by_partition(consumer.consume(1000, 0.02), topic, None):
+        for records in fetch(consumer, 1000, 0.02, topic, None).runs:
             if records.out_of_range:
                 raise BrokerError(f"records of {topic!r} were deleted while they were being read")
-            yield from records.messages
+            yield records
             if records.position >= left.get(records.partition, 0):
                 left.pop(records.partition, None)
+
+
+def _by_partition(messages: list[Message], topic: str, group: str | None) -> Iterator[PartitionRecords]:
+    """Split the messages where the partition changes, and at each error."""
+    has_errors = any(map(Message.error, messages))
+    for partition, grouped in groupby(messages, cast(Callable[[Message], int], Message.partition)):
+        run, start = list(grouped), 0
+        errors = (
+            [(i, error) for i, message in enumerate(run) if (error := message.error())] if has_errors else []
+        )
+        for i, error in errors:
+            before, start = run[start:i], i + 1
+            if error.code() == KafkaError._PARTITION_EOF:
+                yield PartitionRecords(partition, MessageBatch(before), offset_of(run[i]), at_end=True)
+                continue
+            if before:
+                yield _records(partition, before)
+            if error.code() == KafkaError._AUTO_OFFSET_RESET:
+                yield PartitionRecords(partition, MessageBatch([]), 0, out_of_range=True)
+            else:
+                _raise_or_log(error, topic, group)
+        if start < len(run):
+            yield _records(partition, run[start:] if start else run)
+
+
+def _records(partition: int, messages: list[Message]) -> PartitionRecords:
+    return PartitionRecords(partition, MessageBatch(messages), offset_of(messages[-1]) + 1)
+
+
+def _raise_or_log(error: KafkaError, topic: str, group: str | None) -> None:
+    if error.code() not in _GROUP_ERRORS:
+        clients.raise_if_denied(error, topic)
+    elif group is None:
+        return
+    else:
+        clients.raise_if_denied(error, group)
+    if error.code() in _JOIN_FIXES:
+        raise BrokerError(f"cannot join the group {group!r} ({error.str()}): {_JOIN_FIXES[error.code()]}")
+    if error.fatal() or error.code() in _PERMANENT_ERRORS:
+        raise BrokerError(f"cannot go on reading {topic!r}: {error.str()}")
+    if _throttle.allows():
+        log.warning("reading %r met an error, which is retried: %s", topic, error.str())

@@ -8,7 +8,7 @@ import time
 
 from coverstream.errors import StateError
 from coverstream.result import Window
-from coverstream.service.kafka.reading import PartitionRecords, offset_of
+from coverstream.service.kafka.reading import PartitionRecords
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.solve.backlog import Backlog
@@ -85,13 +85,12 @@ class KernelsPartition:
         return panes.span(clock) if panes and clock is not None else None
 
     def take(self, records: PartitionRecords) -> None:
-        for message in records.messages:
-            offset, key = offset_of(message), message.key()
+        for offset, key, value in records.batch.entries():
             # Results after the restore are this member's own, and memory may already hold newer ones.
             own = offset >= self._restored_at and key and key.startswith((stored.LAST_RESULT, stored.OUTPUT))
             if offset < self.position or own:
                 continue
-            if whole := self._chunker.join(self._topic, key, message.value()):
+            if whole := self._chunker.join(self._topic, key, value):
                 address, sealed = whole
                 self._read(address, sealed and envelope.unseal(sealed, self._what), offset)
         self.position = max(self.position, records.position)
