@@ -56,7 +56,7 @@ tests:
             exp_annotations:
               summary: A process has started three times or more in half an hour.
               action: >-
-                Read the log of the run before. If it names MAX_MEMORY or MAX_GRAPHS, raise that limit or add
+                Read the log of the previous run. If it names MAX_MEMORY or MAX_GRAPHS, raise that limit or add
                 processes.
 
   - name: CoverstreamRestarting stays quiet
@@ -82,7 +82,7 @@ tests:
             exp_annotations:
               summary: A process has not been ready for ten minutes.
               action: >-
-                Ask its /readyz for the cause. If Kafka or the Schema Registry is unreachable, mend that; a
+                Ask its /readyz for the cause. If Kafka or the Schema Registry is unreachable, fix that; a
                 restart does not help.
 
   - name: CoverstreamNotReady stays quiet
@@ -196,8 +196,8 @@ tests:
             exp_annotations:
               summary: Records were refused, so answers leave their edges out.
               action: >-
-                Read them in the group's dead-letters topic, where each names its fault. Mend the producer or
-                the field settings, and send them again.
+                Read them in the group's dead-letters topic, where each names its cause. Fix the producer or
+                the field mapping, and send them again.
 
   - name: CoverstreamDeadLetters stays quiet
     interval: 1m
@@ -293,7 +293,7 @@ tests:
             exp_annotations:
               summary: A graph has had no solution within k for a quarter of an hour.
               action: >-
-                This is a true answer: no few vertices explain the graph. If larger solutions are of use, run
+                This is a true answer: no k vertices explain the graph. If larger solutions are of use, run
                 a larger K under a new GROUP_ID.
 
   - name: CoverstreamPastK stays quiet
@@ -345,7 +345,7 @@ tests:
             exp_annotations:
               summary: A process has been waiting or retrying for two minutes, and may publish nothing.
               action: >-
-                Read the cause and the way out in its log. Nothing is lost while the input topic retains the
+                Read the cause and the fix in its log. Nothing is lost while the input topic retains the
                 unread events.
 
   - name: CoverstreamInTrouble stays quiet
@@ -371,7 +371,7 @@ tests:
             exp_annotations:
               summary: A field that was named is in no record, or a likely op field is not read.
               action: >-
-                Read the warning on the page or in the log, and check the field settings with coverstream
+                Read the warning on the page or in the log, and check the field mapping with coverstream
                 inspect.
 
   - name: CoverstreamWrongMapping stays quiet

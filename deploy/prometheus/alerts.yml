@@ -18,7 +18,7 @@ groups:
         annotations:
           summary: A process has started three times or more in half an hour.
           action: >-
-            Read the log of the run before. If it names MAX_MEMORY or MAX_GRAPHS, raise that limit or add
+            Read the log of the previous run. If it names MAX_MEMORY or MAX_GRAPHS, raise that limit or add
             processes.
 
       - alert: CoverstreamNotReady
@@ -28,7 +28,7 @@ groups:
         annotations:
           summary: A process has not been ready for ten minutes.
           action: >-
-            Ask its /readyz for the cause. If Kafka or the Schema Registry is unreachable, mend that; a
+            Ask its /readyz for the cause. If Kafka or the Schema Registry is unreachable, fix that; a
             restart does not help.
 
       - alert: CoverstreamFallingBehind
@@ -69,8 +69,8 @@ groups:
         annotations:
           summary: Records were refused, so answers leave their edges out.
           action: >-
-            Read them in the group's dead-letters topic, where each names its fault. Mend the producer or the
-            field settings, and send them again.
+            Read them in the group's dead-letters topic, where each names its cause. Fix the producer or the
+            field mapping, and send them again.
 
       - alert: CoverstreamStrayDeletes
         expr: sum by (job) (increase(coverstream_stray_deletes_total[5m])) > 0
@@ -102,7 +102,7 @@ groups:
         annotations:
           summary: A graph has had no solution within k for a quarter of an hour.
           action: >-
-            This is a true answer: no few vertices explain the graph. If larger solutions are of use, run a
+            This is a true answer: no k vertices explain the graph. If larger solutions are of use, run a
             larger K under a new GROUP_ID.
 
       - alert: CoverstreamVertexStandsOut
@@ -122,7 +122,7 @@ groups:
         annotations:
           summary: A process has been waiting or retrying for two minutes, and may publish nothing.
           action: >-
-            Read the cause and the way out in its log. Nothing is lost while the input topic retains the
+            Read the cause and the fix in its log. Nothing is lost while the input topic retains the
             unread events.
 
       - alert: CoverstreamWrongMapping
@@ -132,7 +132,7 @@ groups:
         annotations:
           summary: A field that was named is in no record, or a likely op field is not read.
           action: >-
-            Read the warning on the page or in the log, and check the field settings with coverstream inspect.
+            Read the warning on the page or in the log, and check the field mapping with coverstream inspect.
 
       - alert: CoverstreamTruncated
         expr: sum by (job) (increase(coverstream_dead_letters_total{reason="truncate"}[1h])) > 0

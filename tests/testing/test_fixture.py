@@ -90,6 +90,7 @@ def test_with_no_mapping_the_record_is_that_of_send():
         ({"u": "time", "window": 60}, {"time": 1.0}, "set time_field"),
         ({"graph_from_key": True, "u": "$key.u"}, {}, "both the graph's name and an object"),
         ({"updates": "table", "u": "$key.u"}, {}, "set row_field"),
+        ({"updates": "table", "graph_from_key": True}, {}, "both the graph and the row"),
         ({}, {"failed": False}, "needs the setting `failed`"),
         ({"where": "n > 2", "failed": "n > 1"}, {"failed": False}, "no values of 'n'"),
         ({}, {"fields": {"u": 1}}, "cannot set 'u'"),

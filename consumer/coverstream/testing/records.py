@@ -75,6 +75,9 @@ class RecordWriter:
         value = _nested({path: value for path, value in fields.items() if path not in in_key})
         if settings.debezium:
             value = _change_event(value, event)
+        key_is_row = settings.updates == "table" and not settings.row_field
+        if settings.graph_from_key and key_is_row:
+            raise InputError("the key cannot name both the graph and the row; set row_field")
         if not (in_key or self._key_is_object):
             key = event.graph.encode() if settings.graph_from_key else route
             return Record(key, _encode(value), key)
@@ -82,7 +85,7 @@ class RecordWriter:
         if settings.graph_from_key:
             raise InputError(f"the key cannot be both the graph's name and an object with {KEY_PATH}. fields")
         key_fields = {path.removeprefix(f"{KEY_PATH}."): value for path, value in in_key.items()}
-        if settings.updates == "table" and not settings.row_field:  # The whole key identifies the row.
+        if key_is_row:
             if any(leads_into_key(self._roles[role]) for role in ("u", "v", "op")):
                 raise InputError(
                     "with an end or the op in the key, a delete could name another row than its insert; "
