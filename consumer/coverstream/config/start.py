@@ -8,7 +8,7 @@ from coverstream.model import options
 
 
 def start_time(start: str, now: float) -> float:
-    """The Unix seconds of a `START` that is a time or a duration ago. Else it raises `ValueError`."""
+    """The Unix seconds of a `START` that is a time or a duration ago. Otherwise raises `ValueError`."""
     try:
         if re.fullmatch(r"[\d. ]+[a-z][\d. a-z]*", start.lower()) and "t" not in start.lower():
             return now - options.seconds(start)

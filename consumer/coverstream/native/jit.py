@@ -41,7 +41,7 @@ def _entry(function: F, *, nogil: bool) -> F:
 
 
 def compiled(function: F) -> F:
-    """Compile a short call. It keeps the GIL, as winning that back can cost more than the call."""
+    """Compile a short call. It keeps the GIL, as reacquiring that can cost more than the call."""
     return _entry(function, nogil=False)
 
 

@@ -1,4 +1,4 @@
-"""Machine operations for compiled code: bitsets, random numbers, and letting go of the GIL.
+"""Machine operations for compiled code: bitsets, random numbers, and releasing the GIL.
 
 A *bitset* is an array of 64-bit words, where member v is bit `v % 64` of word `v // 64`. The bitsets of one
 call must have the same length, and `out` may be one of the inputs.
@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from coverstream.native.arrays import Ints
 from coverstream.native.jit import inlined
 
-# Below about a millisecond of work, winning the GIL back can cost more than the work.
+# Below about a millisecond of work, reacquiring the GIL can cost more than the work.
 _LONG_WORK = 1_000_000
 WORK_OF_AN_EVENT = 80
 """In a sketch. A poll of single events stays below `_LONG_WORK`, and a block of a file does not."""

@@ -149,7 +149,7 @@ def _is_star(cells: Words, at: int, side: int, seed: int, out: Words, row: int, 
 
 @helper
 def _peel(cells: Words, colours: int, seed: int) -> Words:
-    """Take out every edge that is alone in a cell, until there is none, and return them as rows.
+    """Take out every edge that is alone in a cell, until there is none, and return them as edge rows.
 
     A cell that is a star on both sides holds one edge. Adding that edge with the opposite count takes it out
     of every round, so the cells stay the grid of the remaining edges, and may show another alone.
@@ -234,7 +234,7 @@ def _is_covered(cells: Words, colours: int, hubs: Words) -> bool:
 
 @compiled
 def decode(cells: Words, colours: int, seed: int, k: int) -> tuple[Words, Words, bool]:
-    """Single edges, vertices of degree above k, and whether nothing else is left. Uses `cells` up."""
+    """Single edges, vertices of degree above k, and whether nothing else is left. Destroys `cells`."""
     peeled = _peel(cells, colours, seed)
     hubs = _hubs(cells, colours, seed, k, peeled)
     return peeled, hubs, _is_covered(cells, colours, hubs)

@@ -84,7 +84,7 @@ def _take(cells: Words, start: int, width: int, at: int, ids: int, seed: int, ou
 def peel(cells: Words, start: int, width: int, ids: int, seed: int, out: Words, found: int) -> int:
     """Move every key that can be told apart to `out[found:]`, and return the new `found`.
 
-    A key holds `ids` ids, and was hashed by `hash_key` with `seed`. The cells are used up, so pass a copy.
+    A key holds `ids` ids, and was hashed by `hash_key` with `seed`. The cells are destroyed, so pass a copy.
     Counts are exact, and negative for stray deletes. All keys were found if the cells end up empty.
 
     Throughout, the cells are the sketch of the keys that are not yet in `out`. A cell with one key holds that

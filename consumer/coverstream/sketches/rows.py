@@ -22,7 +22,7 @@ def no_edges(width: int = 1) -> Words:
 
 
 def id_width(edges: Words) -> int:
-    """Words for each id, in rows of edges."""
+    """Words for each id, in edge rows."""
     return (int(edges.shape[1]) - KEY) // 2
 
 
@@ -39,7 +39,7 @@ def widen(matrix: Words, width: int, *, ids: int = 2, first: int = KEY) -> Words
 
 
 def join(*batches: Words) -> Words:
-    """Rows of edges, one batch after another."""
+    """Edge rows, one batch after another."""
     width = max(map(id_width, batches))
     return np.concatenate([widen(batch, width) for batch in batches])
 
@@ -89,7 +89,7 @@ def order_ends(edges: Words, row: int) -> int:
 
 @compiled
 def from_ends(us: Words, vs: Words, counts: Words) -> Words:
-    """Rows of edges, from two matrices of padded ids."""
+    """Edge rows, from two matrices of padded ids."""
     width = max(us.shape[1], vs.shape[1])
     edges = np.zeros((len(us), KEY + 2 * width), np.int64)
     for i in range(len(us)):

@@ -58,7 +58,7 @@ def update(
 
 @helper
 def new_queue() -> Words:
-    """Room to put updates off, so that their cells can be fetched ahead. Their order does not matter."""
+    """Room to delay updates, so that their cells can be prefetched. Their order does not matter."""
     return np.empty((_QUEUE_ROWS, _QUEUE_COLUMNS), np.int64)
 
 

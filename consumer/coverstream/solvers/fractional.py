@@ -143,7 +143,7 @@ def _descend(dual: _Dual, cliques: _Cliques, capacity: int, goal: int, work: int
     """Go on moving the prices, and return the least bound met on the way.
 
     The best set at given prices holds the vertices that pay less than 1. A clique with more of those than its
-    capacity gets dearer, and one with fewer gets cheaper. The length of a step is Polyak's: the one that
+    capacity costs more, and one with fewer costs less. The length of a step is Polyak's: the one that
     would reach `goal` if the bound were linear in the prices.
     """
     price, direction, paid = dual.price, dual.direction, dual.paid

@@ -1,1 +1,1 @@
-"""Minimum vertex cover. `minimum.py` is the way in."""
+"""Minimum vertex cover. `minimum.py` is the entry point."""

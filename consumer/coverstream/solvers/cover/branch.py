@@ -76,7 +76,7 @@ class Search(NamedTuple):
 def prepare(n: int, edges: Ints, budget: Budget) -> Search:
     """A search that is about to open its root."""
     words = (n + 63) // 64
-    depths = n + 3  # Every node loses a vertex, but for the root, its child and the last.
+    depths = n + 3  # Every node loses a vertex, except the root, its child and the last.
     scopes = n.bit_length() + 1
     search = Search(
         graph=new_bit_graph(n),

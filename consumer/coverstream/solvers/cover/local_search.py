@@ -129,7 +129,7 @@ def _least_missed(vertices: Records[_Vertex], members: Ints, random: Ints, progr
 
 @compiled
 def improve(walk: Walk, cover: Ints, work: int) -> int:
-    """Search on for a cover smaller than the flags `cover`. Writes any there, and returns their size."""
+    """Keep searching for a cover smaller than the flags `cover`. Writes any there, and returns their size."""
     vertices, edges, members, uncovered = walk.vertices, walk.edges, walk.members, walk.uncovered
     random, progress = walk.random, walk.progress
     thread = unlock(work + 10 * len(edges))

@@ -1,4 +1,4 @@
-"""Minimum vertex cover: presolve, then give each unsettled component an exact and a local search in turns."""
+"""Minimum vertex cover: presolve, then give each unsolved component an exact and a local search in turns."""
 
 import itertools
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from coverstream.solvers.search import Budget, Outcome, plain
 # vertices, far past the largest k, and keeps its first cover and bound.
 _LARGEST_COMPONENT = 32_768
 _FIRST_LOOK = 5  # Slices that every component gets before any gets more, so a hard one cannot starve them.
-_LONG_LOOK = 8  # After so many, some 30 ms, a component is hard enough for a costlier heuristic.
+_LONG_LOOK = 8  # After this many, about 30 ms, a component is hard enough for a costlier heuristic.
 
 
 def minimum_cover(n: int, edges: Ints, limit: int, budget: Budget, start: Ints | None = None) -> Outcome:

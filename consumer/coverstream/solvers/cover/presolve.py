@@ -1,4 +1,4 @@
-"""The start of a cover search, on adjacency lists: safe rules, a first cover, and the unsettled components.
+"""The start of a cover search, on adjacency lists: safe rules, a first cover, and the unsolved components.
 
 A vertex is *taken* once it is in the cover, and *live* while it has an edge that the rules have not covered.
 
@@ -40,7 +40,7 @@ class _Matching(NamedTuple):
 
 
 class _Components(NamedTuple):
-    spans: Ints  # A row for each unsettled component: see `presolve`.
+    spans: Ints  # A row for each unsolved component: see `presolve`.
     vertices: Ints  # Their vertices, one component after another.
     edges: Ints  # Their edges likewise, between local numbers.
     local_number: Ints  # For each vertex, its index within its component.
@@ -230,7 +230,7 @@ def _survey(graph: _Graph, right_of: Ints, found: _Components, v: int, begin: in
 
 
 @hot
-def _list_unsettled(n: int, graph: _Graph, right_of: Ints, found: _Components) -> int:
+def _list_unsolved(n: int, graph: _Graph, right_of: Ints, found: _Components) -> int:
     """Fill `found` with the components whose cover is not proven minimum, and return how many there are."""
     first, neighbours, degree = graph.first, graph.neighbours, graph.degree
     listed, local_number, edges = found.vertices, found.local_number, found.edges
@@ -289,6 +289,6 @@ def presolve(n: int, edges: Ints, limit: int, hint: Ints) -> tuple[Ints, Ints, I
     _take_forced(n, edges, graph, limit)
     _take_crown(n, graph, matching)
     _cover_greedily(n, graph, hinted, found.vertices, tally)
-    count = _list_unsettled(n, graph, matching.right_of, found)
+    count = _list_unsolved(n, graph, matching.right_of, found)
     relock(thread)
     return graph.taken, found.spans[:count], found.vertices, found.edges

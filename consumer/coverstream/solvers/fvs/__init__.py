@@ -1,1 +1,1 @@
-"""Minimum feedback vertex set. `minimum.py` is the way in."""
+"""Minimum feedback vertex set. `minimum.py` is the entry point."""

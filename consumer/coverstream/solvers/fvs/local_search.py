@@ -112,7 +112,7 @@ def _plant(walk: Walk, v: int) -> None:
 
 @compiled
 def improve(walk: Walk, to_beat: int, work: int) -> int:
-    """Search on for a solution under `to_beat`. Writes any to `walk.best`, and returns the best size."""
+    """Keep searching for a solution under `to_beat`. Writes any to `walk.best`; returns the best size."""
     outside, random, progress = walk.outside, walk.random, walk.progress
     thread = unlock(work)
     progress.work = work
