@@ -165,7 +165,7 @@ def _suggestions(found: Findings, settings: Settings, *, has_tombstones: bool) -
 
 
 def _roles(settings: Settings, paths: dict[str, str], seen: set[str]) -> dict[str, str]:
-    roles = {role: path for role, path in paths.items() if path and (role in "uv" or path in seen)}
+    roles = {role: path for role, path in paths.items() if path and (role in ("u", "v") or path in seen)}
     if settings.graph_from_key:
         roles["graph"] = "$key"
     if settings.debezium:

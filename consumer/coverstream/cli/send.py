@@ -17,7 +17,7 @@ from coverstream.service.client.sender import Sender
 from coverstream.service.kafka.cluster import Cluster
 from coverstream.support import logs
 
-_SETTLE_SECONDS = 5.0
+_DELIVERY_TIMEOUT = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
     mapping = dataclasses.replace(settings.mapping, timed=False, table=bool(settings.row_field))
     with contextlib.ExitStack() as stack:
         if os.path.isfile(args.file) or not (args.file == "-" or os.path.exists(args.file)):
-            # Sending a mended file again would count its good half twice, so a bad file sends nothing.
+            # Sending a fixed file again would count its good half twice, so a bad file sends nothing.
             for _ in read_events(args, mapping, keep_times=True):
                 pass
             stack.enter_context(logs.silenced("coverstream.formats"))  # How it is read has been said.
@@ -60,13 +60,13 @@ def _send(sender: Sender, batches: Iterator[Events]) -> None:
         sender.flush()
         raise InputError(f"{error}; the {sender.sent:,} events before that part were sent") from None
     except (KeyboardInterrupt, BrokerError):
-        delivered, unsure = sender.settle(_SETTLE_SECONDS)
+        delivered, unknown = sender.wait_for_delivery(_DELIVERY_TIMEOUT)
         if delivered == sender.sent:
             log.warning("stopped early; exactly the first %s events were delivered", f"{delivered:,}")
         else:
             log.warning(
                 "stopped early; %s events were delivered, and %s more may have been",
                 f"{delivered:,}",
-                f"{unsure:,}",
+                f"{unknown:,}",
             )
         raise

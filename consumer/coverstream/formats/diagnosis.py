@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from coverstream.formats.json.paths import KEY_PATH, LIKELY_OPS, Paths, within
@@ -19,6 +20,7 @@ _COMPRESSED = {
     b"\x04\x22\x4d\x18": "LZ4",
     b"\x78\x9c": "zlib",
 }
+_VARINT, _EIGHT_BYTES, _WITH_LENGTH, _FOUR_BYTES = 0, 1, 2, 5  # Protobuf's wire types.
 _OP_NAMES = ("op", "operation", "deleted", "isdeleted", "optype")
 _DELETE_WORDS = ("delete", "deleted", "remove", "removed")
 _MAYBE_OP_NAMES = ("action", "event", "eventtype", "type", "change", "changetype", "kind")
@@ -31,11 +33,12 @@ def fields_of(record: bytes | None, root: str = "") -> Fields:
         value, _ = json.JSONDecoder().raw_decode(text.decode("utf-8-sig").lstrip())
     except (ValueError, RecursionError):
         return {}
-    value = value[0] if isinstance(value, list) and value else value
+    if isinstance(value, list) and value:
+        value = value[0]
     if isinstance(value, dict) and value.keys() == {"schema", "payload"}:
         value = value["payload"] if root else {"payload": value["payload"]}
     found = _leaves(value, root, 0) if isinstance(value, dict) else ()
-    return dict(pair for pair, _ in zip(found, range(_MOST_FIELDS), strict=False))
+    return dict(islice(found, _MOST_FIELDS))
 
 
 def _leaves(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -58,7 +61,7 @@ def _shown(path: str) -> str:
 
 
 def encoding_of(value: bytes) -> str | None:
-    """What a value that is no JSON seems to be, with the way to read it."""
+    """What a value that is no JSON seems to be, with the fix."""
     for magic, name in _COMPRESSED.items():
         if value.startswith(magic):
             return (
@@ -94,10 +97,16 @@ def _is_protobuf(data: bytes, at: int) -> bool:
         return False
     while at < len(data):
         tag, at = _varint(data, at)
-        if tag < 8 or tag & 7 not in (0, 1, 2, 5):
+        number, wire_type = divmod(tag, 8)
+        if number == 0 or wire_type not in (_VARINT, _EIGHT_BYTES, _WITH_LENGTH, _FOUR_BYTES):
             return False
-        size, at = _varint(data, at) if tag & 7 in (0, 2) else (8 if tag & 7 == 1 else 4, at)
-        at += size if tag & 7 else 0
+        if wire_type == _VARINT:
+            at = _varint(data, at)[1]
+        elif wire_type == _WITH_LENGTH:
+            length, at = _varint(data, at)
+            at += length
+        else:
+            at += 8 if wire_type == _EIGHT_BYTES else 4
     return at == len(data)
 
 
@@ -150,7 +159,9 @@ def explained(
     elif refusal.reason in ("missing_field", "missing_row_key") and (fields := fields_of(value)):
         fields |= fields_of(key, KEY_PATH)
         absent = [
-            (role, path) for role, path in paths.roles.items() if role in "uv" and repr(path)[1:] in detail
+            (role, path)
+            for role, path in paths.roles.items()
+            if role in ("u", "v") and repr(path)[1:] in detail
         ]
         causes = filter(None, (why_absent(role, path, fields, mapping) for role, path in absent))
         detail = "; ".join([detail, *list(causes)[:1], f"the record has {listing(fields)}"])
@@ -175,28 +186,26 @@ class MappingWarnings:
 
     def note_seen(self, seen: set[str]) -> None:
         """`seen` is `Parsed.seen` of a batch."""
-
         for path in set(self._paths.fields) - self.seen_fields:
             if any(within(prefix, path) in seen for prefix in self._paths.prefixes):
                 self.seen_fields.add(path)
                 self._absent.pop(path, None)
                 self._has_op |= path == self._paths.roles["op"]
         for path in seen.intersection(LIKELY_OPS):
-            self._suspect(path)
+            self._note_likely_op(path)
 
     def note_example(self, value: bytes | None, key: bytes | None) -> None:
         """A whole record, as JSON. A few of these are enough."""
         fields = fields_of(value)
-        self._fields = fields | fields_of(key, KEY_PATH) if fields else self._fields
+        if fields:
+            self._fields = fields | fields_of(key, KEY_PATH)
         for path, text in fields.items():
             name = re.sub(r"[\W_]", "", path.rpartition(".")[2]).lower()
-            if name in _OP_NAMES[:1] or (
-                name in _OP_NAMES + _MAYBE_OP_NAMES and str(text).lower() in _DELETE_WORDS
-            ):
-                self._suspect(path)
+            if name == "op" or (name in _OP_NAMES + _MAYBE_OP_NAMES and str(text).lower() in _DELETE_WORDS):
+                self._note_likely_op(path)
 
     def found(self) -> Iterator[tuple[str, str, str]]:
-        """Each doubt that stands: its kind, its field, and what to tell the user."""
+        """Each warning that stands: its kind, its field, and what to tell the user."""
         for path, role in self._absent.items():
             text = f"no record so far has the field {_shown(path)}"
             cause = why_absent(role, path, self._fields, self._mapping)
@@ -213,7 +222,7 @@ class MappingWarnings:
                 f"pass --op {_shown(path)}{words} if it marks deletes, or --op none",
             )
 
-    def _suspect(self, path: str) -> None:
+    def _note_likely_op(self, path: str) -> None:
         # Where deletes are refused, as with a window, an `operation` is more likely that of a request.
         is_read = any(
             within(prefix, field) == path for prefix in self._paths.prefixes for field in self._paths.fields

@@ -15,7 +15,7 @@ from coverstream.service.group.stage import Stage
 from coverstream.service.health import Health
 from coverstream.service.ingest.decoding import MORE_REASONS
 from coverstream.service.ingest.stage import Ingest
-from coverstream.service.ingest.start import fix_start
+from coverstream.service.ingest.start import decide_start
 from coverstream.service.kafka import clients, topics
 from coverstream.service.kafka.cluster import Cluster, Topic, Unavailable
 from coverstream.service.metrics import Metrics
@@ -156,7 +156,7 @@ class Service:
         start = (
             {}
             if settings.stage == "solve"
-            else cluster.with_retries(lambda: fix_start(cluster, settings, found, self._clock))
+            else cluster.with_retries(lambda: decide_start(cluster, settings, found, self._clock))
         )
         return Context(
             settings,

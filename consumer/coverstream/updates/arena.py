@@ -56,6 +56,7 @@ class Arena(NamedTuple):
 
 @inlined
 def _length(header: int, field: int) -> int:
+    """The units of a block's graph (field 0), u (1) or v (2). Each has a byte of the header."""
     return header >> 8 * field & 0xFF
 
 
@@ -70,7 +71,10 @@ def store(arena: Arena, events: Changes, i: int) -> int:
     header = 0
     for field in range(3):
         start, end = events.starts[3 * i + field], events.starts[3 * i + field + 1]
-        header |= 2 * (end - start) - (events.words[end - 1] >> 32 == 0) << 8 * field
+        length = 2 * (end - start)
+        if events.words[end - 1] >> 32 == 0:
+            length -= 1
+        header |= length << 8 * field
     size = _size(header)
     place = arena.first_free[size]
     if place:

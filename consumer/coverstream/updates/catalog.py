@@ -8,4 +8,6 @@ from coverstream.updates.row_table import RowTable
 
 def new_live(updates: Updates, seed: int) -> Live | None:
     """`None` for counting, which needs nothing in front of the engines."""
-    return None if updates == "count" else EdgeSet(seed) if updates == "set" else RowTable(seed)
+    if updates == "count":
+        return None
+    return EdgeSet(seed) if updates == "set" else RowTable(seed)

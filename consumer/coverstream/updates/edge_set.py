@@ -29,10 +29,10 @@ class EdgeSet(Live):
         return Events(starts[:0], starts, np.ones(len(rows), np.int8), np.full(len(rows), np.nan), rows)
 
     def changes_among(self, edges: Words) -> Words:
-        """`apply` for the rows of one graph's edges. A set takes either these or events, never both."""
-        fingerprints, deltas = _of_rows(self.seed, edges), edges[:, COUNT].astype(np.int8)
+        """`apply` for one graph's edge rows. A set takes either these or events, never both."""
+        fingerprints, deltas = _of_edge_rows(self.seed, edges), edges[:, COUNT].astype(np.int8)
         for start in range(0, len(edges), CHUNK):
-            self._sift(fingerprints[start : start + CHUNK], deltas[start : start + CHUNK])
+            self._drop_repeats(fingerprints[start : start + CHUNK], deltas[start : start + CHUNK])
         self.slots.trim(CHUNK)
         return edges.compress(deltas != 0, axis=0)
 
@@ -41,21 +41,21 @@ class EdgeSet(Live):
 
     def restore(self, saved: bytes) -> None:
         fingerprints = np.frombuffer(bytearray(saved), np.int64).reshape(-1, 2)
-        self._sift(fingerprints, np.ones(len(fingerprints), np.int8))
+        self._drop_repeats(fingerprints, np.ones(len(fingerprints), np.int8))
 
     def _apply(self, events: Events) -> Iterator[Events]:
         batch = Changes(events.words, events.starts, events.deltas.copy(), self.fingerprints(events))
-        self._sift(batch.fingerprints, batch.deltas)
+        self._drop_repeats(batch.fingerprints, batch.deltas)
         out = Changes.with_room(len(events), events.starts[-1] - events.starts[0])
         yield out.first(_copy_changes(batch, out), with_rows=False)
 
-    def _sift(self, fingerprints: Words, deltas: NDArray[np.int8]) -> None:
+    def _drop_repeats(self, fingerprints: Words, deltas: NDArray[np.int8]) -> None:
         self.slots.reserve(len(deltas))
-        self.slots.used += _sift(self.slots.cells, fingerprints, deltas)
+        self.slots.used += _drop_repeats(self.slots.cells, fingerprints, deltas)
 
 
 @compiled
-def _sift(cells: Words, fingerprints: Words, deltas: NDArray[np.int8]) -> int:
+def _drop_repeats(cells: Words, fingerprints: Words, deltas: NDArray[np.int8]) -> int:
     """Apply events, and set the deltas of those that change nothing to 0. Returns the sum of the others."""
     gained = 0
     for i in range(len(deltas)):
@@ -103,7 +103,7 @@ def _of_events(seed: int, words: Words, starts: Ints) -> Words:
 
 
 @compiled
-def _of_rows(seed: int, edges: Words) -> Words:
+def _of_edge_rows(seed: int, edges: Words) -> Words:
     fingerprints, seeds = np.empty((len(edges), 2), np.int64), prints.begin(seed)
     for i in range(len(edges)):
         prints.finish((hash_key(seeds[0], edges, i, 2), hash_key(seeds[1], edges, i, 2)), fingerprints, i)

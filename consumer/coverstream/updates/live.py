@@ -1,4 +1,4 @@
-"""What a set and a table have in common."""
+"""What a set and a table have in common: each keeps its live members, and turns events into changes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator

@@ -50,6 +50,7 @@ class RowTable(Live):
 
     def _rows(self, cells: Words, delta: int) -> Events:
         headers = self._arena.units[cells[:, 1] & PLACE_BITS].view(np.uint8)
+        # A word is two units, and each of the three ids may have one unit more than is stored.
         out = Changes.with_room(len(cells), int(headers.sum()) // 2 + 2 * len(cells))
         _list_rows(cells, self._arena.units, delta, out)
         return out.first(len(cells), with_rows=True)

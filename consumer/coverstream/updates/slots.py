@@ -1,7 +1,7 @@
 """A hash table of fingerprints, with linear probing, at 20 to 40 bytes for each.
 
-A fingerprint's home is the top of its first word, scaled to the table. So the table can have any size, a new
-size moves the fingerprints in order, and those with the same top bits, a *segment*, lie side by side.
+A fingerprint's home slot is the top of its first word, scaled to the number of slots. So that number can be
+any, a resize moves the fingerprints in order, and those with the same top bits, a *segment*, lie together.
 """
 
 import numpy as np
@@ -15,13 +15,13 @@ _SEGMENT_BITS = 6
 SEGMENTS = 1 << _SEGMENT_BITS
 _SEGMENT_SHIFT = 64 - _SEGMENT_BITS
 _LEAST_LOAD, _NEW_LOAD, _MOST_LOAD = 0.4, 0.57, 0.8
-_LOOK_AHEAD = 12  # Events. A large table misses the processor's cache on nearly each one.
+_LOOK_AHEAD = 12  # Events. A large hash table misses the processor's cache on nearly each one.
 
 
 class Slots:
     def __init__(self) -> None:
         self.cells = np.zeros((16, 2), np.int64)
-        """A fingerprint in each row, or zeros."""
+        """For each slot, the two words of a fingerprint, or zeros."""
         self.used = 0
 
     def reserve(self, more: int) -> None:
@@ -30,7 +30,7 @@ class Slots:
             self._resize(self.used + more)
 
     def trim(self, spare: int) -> None:
-        """Give memory back if the table is mostly empty, even with room for `spare` more."""
+        """Give memory back if most slots are empty, even with room for `spare` more."""
         if self.used + spare < _LEAST_LOAD * len(self.cells):
             self._resize(self.used + spare)
 
@@ -72,6 +72,7 @@ def vacate(cells: Words, hole: int) -> None:
     at = _next(cells, hole)
     while cells[at, 0]:
         home = scale(cells[at, 0], len(cells))
+        # It stays if its home lies after the hole, in a run that may wrap round the end of the slots.
         stays = hole < home <= at if hole < at else home > hole or home <= at
         if not stays:
             cells[hole, 0], cells[hole, 1], hole = cells[at, 0], cells[at, 1], at
@@ -98,7 +99,8 @@ def _segment(cells: Words, number: int) -> Words:
         span += 1
     found, count, at = np.empty((span, 2), np.int64), 0, start
     for _ in range(span):
-        found[count, 0], found[count, 1] = cells[at, 0], cells[at, 1]
-        count += cells[at, 0] != 0 and shift_right(cells[at, 0], _SEGMENT_SHIFT) == number
+        if cells[at, 0] != 0 and shift_right(cells[at, 0], _SEGMENT_SHIFT) == number:
+            found[count, 0], found[count, 1] = cells[at, 0], cells[at, 1]
+            count += 1
         at = _next(cells, at)
     return found[:count]

@@ -15,9 +15,9 @@ import numpy as np
 
 from coverstream.engines.shard import Shard
 from coverstream.engines.spec import Spec, new_tally
-from coverstream.formats.binary.avro.quick import quick_form
+from coverstream.formats.binary.avro.fast_path import new_fast_path
 from coverstream.formats.binary.protobuf import wire
-from coverstream.formats.binary.transcoder import run_quick
+from coverstream.formats.binary.transcoder import run_fast_path
 from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.conditions.judging import judge_cells
 from coverstream.formats.conditions.program import Conditions
@@ -157,12 +157,12 @@ def _table() -> None:
 def _binary() -> None:
     """The compiled loops need none of the formats' libraries."""
     no_rows, no_bytes = np.zeros((1, wire.COLUMNS), np.int64), np.zeros(0, np.uint8)
-    for quick in (
-        quick_form({"type": "record", "fields": []}, {}, frozenset()),
+    for fast_path in (
+        new_fast_path({"type": "record", "fields": []}, {}, frozenset()),
         partial(wire.run, no_rows, no_rows, no_bytes),
     ):
-        assert quick
-        run_quick(quick, ByteStrings.of([b""]), b"")
+        assert fast_path
+        run_fast_path(fast_path, ByteStrings.of([b""]), b"")
 
 
 def _times() -> None:

@@ -18,7 +18,7 @@ def reader_for(schemas, mapping=USUAL, clock=SYSTEM_CLOCK):
     )
 
 
-def assert_quick_agrees(schemas, mapping, values, prefix_bytes):
+def assert_fast_path_agrees(schemas, mapping, values, prefix_bytes):
     """On these values, and on damaged ones. It may only pass over damage in a field that is not read."""
     reader, parser, chance = reader_for(schemas, mapping), RecordParser(mapping), random.Random(1)
     damaged = []
@@ -26,7 +26,7 @@ def assert_quick_agrees(schemas, mapping, values, prefix_bytes):
         at = chance.randrange(prefix_bytes, len(value) + 1)
         new = bytes([chance.randrange(chance.choice([8, 256]))] * chance.randrange(2))
         damaged.append(value[:at] + new + value[at + chance.randrange(2) :])
-    quickly = 0
+    by_fast_path = 0
     for value, text in zip(
         values + damaged, reader.values(ByteStrings.of(values + damaged)).pieces, strict=True
     ):
@@ -35,10 +35,10 @@ def assert_quick_agrees(schemas, mapping, values, prefix_bytes):
         except BadRecord:
             assert value not in values
             continue
-        quickly += text != whole
+        by_fast_path += text != whole
         ours, theirs = (parser.parse([one]) for one in (text, whole))
         assert (str(list(ours.events)), ours.skipped) == (str(list(theirs.events)), theirs.skipped), (
             text,
             whole,
         )
-    assert quickly > len(values) / 3
+    assert by_fast_path > len(values) / 3

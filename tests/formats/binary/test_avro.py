@@ -23,7 +23,7 @@ from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
 from tests.clocks import ManualClock
-from tests.formats.binary.reading import assert_quick_agrees, reader_for
+from tests.formats.binary.reading import assert_fast_path_agrees, reader_for
 from tests.registry import Registry, header
 
 SCHEMAS = Path(__file__).parents[3] / "schemas"
@@ -259,7 +259,7 @@ def test_a_key_is_read_by_its_schema_and_a_binary_number_stays(registry, decoder
     assert list(decoder.keys(ByteStrings.of(keys)).pieces) == [b"checkout", b'{"id":3}', *keys[2:]]
 
 
-def test_the_quick_form_reads_what_the_transcoder_reads(registry):
+def test_the_fast_path_reads_what_the_transcoder_reads(registry):
     colour = {"type": "enum", "name": "Colour", "symbols": ["red", "blue"]}
     inner = record(
         "Inner", v=["null", "long", "string", colour], ok="boolean", skip={"type": "map", "values": "float"}
@@ -282,12 +282,12 @@ def test_the_quick_form_reads_what_the_transcoder_reads(registry):
         }
 
     mapping = Mapping(v="inner.v", timed=True, where="ms < 1.1 or ms = 2.5", failed="inner.ok = true")
-    assert_quick_agrees(
+    assert_fast_path_agrees(
         {"url": registry.url}, mapping, [registry.encode(schema, datum()) for _ in range(1500)], 5
     )
     columns = json.loads((SCHEMAS / "event-columns.avsc").read_text())
     values = [registry.encode(columns, {"u": ["a", i] * i, "v": [i, "b"] * i}) for i in range(30)]
-    assert_quick_agrees({"url": registry.url}, Mapping(), values, 5)
+    assert_fast_path_agrees({"url": registry.url}, Mapping(), values, 5)
 
 
 @pytest.mark.parametrize("status", [None, 200, 401, 403, 404, 429, 500, 503])

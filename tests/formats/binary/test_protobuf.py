@@ -10,7 +10,7 @@ from coverstream.formats.binary.protobuf.schemas import message_in_file
 from coverstream.formats.binary.records import from_protobuf_file
 from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.mapping import Mapping
-from tests.formats.binary.reading import assert_quick_agrees, reader_for
+from tests.formats.binary.reading import assert_fast_path_agrees, reader_for
 from tests.registry import Registry, header
 
 HOST = 'syntax = "proto3"; package net; message Host { string name = 1; sint32 port = 2; uint64 id = 3; }'
@@ -51,7 +51,7 @@ def test_what_proto3_leaves_off_the_wire_has_its_default(proto):
 
 
 @pytest.mark.parametrize("v", ["to.port", "to.id"])
-def test_the_quick_form_reads_what_the_library_reads(proto, v):
+def test_the_fast_path_reads_what_the_library_reads(proto, v):
     call, chance = GetMessageClass(message_in_file(proto, "net.Call")), random.Random(1)
 
     def value():
@@ -81,7 +81,7 @@ def test_the_quick_form_reads_what_the_library_reads(proto, v):
         where="(status is null or status != 0) and not (retry = true and ms > 1.5)",
     )
     values = [value() + value() * (chance.random() < 0.2) for _ in range(1500)]  # Two in a row merge.
-    assert_quick_agrees(from_protobuf_file(proto, "Call"), mapping, values, 0)
+    assert_fast_path_agrees(from_protobuf_file(proto, "Call"), mapping, values, 0)
 
 
 def test_a_registry_may_hold_text_with_references_and_the_record_names_its_message(proto):

@@ -190,7 +190,6 @@ def test_a_later_version_is_refused():
 
 
 if __name__ == "__main__":
-    kernels_partition.offset_of = lambda message: message.at
     for name, settings in SETTINGS.items():
         if not (path := FIXTURES / f"topics-v{envelope.VERSION}-{name}.bin").exists():
             records = commit(fresh(settings), EVENTS)

@@ -12,16 +12,16 @@ from coverstream.formats.binary.transcoder import (
     BAD_AVRO,
     BAD_PROTOBUF,
     BadRecord,
-    Quick,
+    FastPath,
     Transcoder,
-    run_quick,
+    run_fast_path,
 )
 from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.json.error_codes import MAX_RECORD_BYTES
 from coverstream.formats.json.records import RecordParser, Refusal
 
 _UNREADABLE = b"\xff"  # It stands in for a tombstone.
-_MOST_QUICK_RUNS = 8  # For one batch, each with another schema.
+_MOST_FAST_RUNS = 8  # For one batch, each with another schema.
 
 
 class Rewritten(NamedTuple):
@@ -59,7 +59,7 @@ class BinaryReader:
     def __init__(self, schemas: Registry | Transcoder, topic: str, parser: RecordParser) -> None:
         self._schemas, self._topic, self._mapping = schemas, topic, parser.mapping
         self._paths = parser.paths.looked_at
-        self._quick: dict[Transcoder, Quick | None] = {}
+        self._fast_paths: dict[Transcoder, FastPath | None] = {}
 
     def to_json(self, value: bytes) -> bytes:
         """All of a value. Raises `BadRecord` or `RegistryUnavailable`."""
@@ -101,15 +101,15 @@ class BinaryReader:
             return Rewritten(values, [], None)
         first = int(values.is_null.argmin())
         try:
-            quick, prefix = self._quick_for(values.item(first) or b"")
+            fast_path, prefix = self._fast_path_for(values.item(first) or b"")
         except BadRecord:
             return None
         except RegistryUnavailable as error:
             return Rewritten(values[:first], [], str(error))
         # With no prefix to tell them apart, a tombstone would be read as a message that has no fields.
-        if quick is None or not (prefix or values.lengths().all()):
+        if fast_path is None or not (prefix or values.lengths().all()):
             return None
-        written = run_quick(quick, values, prefix)
+        written = run_fast_path(fast_path, values, prefix)
         if not np.array_equal(written.lengths() == 0, values.is_null):
             return None
         return Rewritten(ByteStrings(written.data, written.ends, values.is_null), [], None)
@@ -118,7 +118,7 @@ class BinaryReader:
         texts: list[bytes | None] = [b""] * len(values)
         left: Sequence[int] = range(len(values))
         if not self._mapping.format_1_records:
-            texts, left = self._quickly(values)
+            texts, left = self._by_fast_paths(values)
         refused = []
         for i in left:
             try:
@@ -168,19 +168,19 @@ class BinaryReader:
             schema.check_is_readable(self._paths)
         return schema.transcoder(value, len(prefix), format_1_ids=self._mapping.format_1_ids)
 
-    def _quick_for(self, value: bytes) -> tuple[Quick | None, bytes]:
+    def _fast_path_for(self, value: bytes) -> tuple[FastPath | None, bytes]:
         """The fast path for a value's schema, if that has one, and the prefix of the values that it reads."""
         transcoder, start = self._transcoder(value)
-        if transcoder not in self._quick:
-            self._quick[transcoder] = transcoder.quick(self._paths)
-        return self._quick[transcoder], value[:start]
+        if transcoder not in self._fast_paths:
+            self._fast_paths[transcoder] = transcoder.fast_path(self._paths)
+        return self._fast_paths[transcoder], value[:start]
 
-    def _quickly(self, values: Sequence[bytes | None]) -> tuple[list[bytes | None], Sequence[int]]:
-        """The JSON that the quick forms give, and the records that they leave."""
+    def _by_fast_paths(self, values: Sequence[bytes | None]) -> tuple[list[bytes | None], Sequence[int]]:
+        """The JSON that the fast paths give, and the records that they leave."""
         texts: list[bytes | None] = [b""] * len(values)
         left: Sequence[int] = range(len(values))
         tried: list[bytes] = []
-        while len(tried) < _MOST_QUICK_RUNS:
+        while len(tried) < _MOST_FAST_RUNS:
             first = next(
                 (value for i in left if (value := values[i]) and not value.startswith(tuple(tried))), None
             )
@@ -188,15 +188,15 @@ class BinaryReader:
                 break
             tried.append(first)
             try:
-                quick, prefix = self._quick_for(first)
-            except BadRecord:  # The slow way reports both of these.
+                fast_path, prefix = self._fast_path_for(first)
+            except BadRecord:  # The transcoder reports both of these, for each record.
                 continue
             except RegistryUnavailable:
                 break
             tried[-1] = prefix
-            if quick:
+            if fast_path:
                 unread = ByteStrings.of([values[i] or _UNREADABLE for i in left])
-                written = list(run_quick(quick, unread, prefix))
+                written = list(run_fast_path(fast_path, unread, prefix))
                 for i, text in zip(left, written, strict=True):
                     texts[i] = text
                 left = [i for i in left if not texts[i]]

@@ -8,7 +8,14 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from coverstream.errors import InputError
-from coverstream.formats.binary.transcoder import BAD_AVRO, BAD_PROTOBUF, BadRecord, Quick, Transcoder, varint
+from coverstream.formats.binary.transcoder import (
+    BAD_AVRO,
+    BAD_PROTOBUF,
+    BadRecord,
+    FastPath,
+    Transcoder,
+    varint,
+)
 
 _TAGS = "confluent:tags"
 
@@ -25,7 +32,7 @@ class _Json:
     def to_json(self, data: bytes, start: int) -> bytes:
         return data[start:]
 
-    def quick(self, paths: frozenset[str]) -> Quick | None:
+    def fast_path(self, paths: frozenset[str]) -> FastPath | None:
         return None
 
 
@@ -132,12 +139,9 @@ def _tagged_in_json(node: Any, key: str) -> Iterator[tuple[str, list[str]]]:
     """An Avro field has its name in it, and a JSON Schema's property is under its name."""
     if isinstance(node, dict) and _TAGS in node:
         yield str(node.get("name", key)), node[_TAGS]
-    members = (
-        node.items()
-        if isinstance(node, dict)
-        else ((key, item) for item in node)
-        if isinstance(node, list)
-        else ()
-    )
-    for name, inner in members:
-        yield from _tagged_in_json(inner, name)
+    if isinstance(node, dict):
+        for name, inner in node.items():
+            yield from _tagged_in_json(inner, name)
+    elif isinstance(node, list):
+        for inner in node:
+            yield from _tagged_in_json(inner, key)

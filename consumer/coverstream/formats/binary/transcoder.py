@@ -1,4 +1,4 @@
-"""What the formats have in common."""
+"""What the binary formats have in common: the interface of a transcoder, and of its fast path."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -11,7 +11,7 @@ from coverstream.native.arrays import Bytes, Ints
 
 BAD_AVRO, BAD_PROTOBUF = "invalid_avro", "invalid_protobuf"
 
-Quick = Callable[[Bytes, Ints, Bytes, Bytes], int]
+FastPath = Callable[[Bytes, Ints, Bytes, Bytes], int]
 """Takes a buffer and its ends (`ByteStrings`), a prefix and the output, and returns the bytes written.
 
 For each record it writes the JSON and a NUL, or only the NUL if the record lacks the prefix or is unusual.
@@ -33,15 +33,15 @@ class Transcoder(Protocol):
     def to_json(self, data: bytes, start: int) -> bytes:
         """The JSON of `data[start:]`. Raises `ValueError` unless that is exactly one value."""
 
-    def quick(self, paths: frozenset[str]) -> Quick | None:
+    def fast_path(self, paths: frozenset[str]) -> FastPath | None:
         """`None` if the schema is not one for which that is possible."""
 
 
-def run_quick(quick: Quick, values: ByteStrings, prefix: bytes) -> ByteStrings:
+def run_fast_path(fast_path: FastPath, values: ByteStrings, prefix: bytes) -> ByteStrings:
     """Each record's JSON, or an empty string for one that it cannot read."""
     room = 8 * len(values.data) + 1024 * len(values)  # Pages that stay untouched cost nothing.
     out = np.empty(room + SPARE_BYTES, np.uint8)
-    size = quick(values.data, values.ends, np.array(bytearray(prefix), np.uint8), out[:room])
+    size = fast_path(values.data, values.ends, np.array(bytearray(prefix), np.uint8), out[:room])
     out[size : size + SPARE_BYTES] = 0
     ends = np.flatnonzero(out[:size] == 0)
     if len(ends) != len(values):
@@ -64,7 +64,7 @@ def varint(data: bytes, at: int) -> tuple[int, int]:
 
 
 class Literals:
-    """The fixed text that a quick form writes."""
+    """The fixed text that a fast path writes."""
 
     def __init__(self) -> None:
         self._text = bytearray()

@@ -1,4 +1,4 @@
-"""Compiled steps of the quick forms. A writer returns the index after its text, or `GIVEN_UP`."""
+"""Compiled steps of the fast paths. A writer returns the index after its text, or `GIVEN_UP`."""
 
 import math
 
@@ -68,16 +68,20 @@ def write_decimal(number: int, places: int, out: Bytes, at: int) -> int:
     """Write `number / 10 ** places`."""
     if number == -(2**63):
         return GIVEN_UP
-    out[at] = _MINUS
-    at, number = at + (number < 0), abs(number)
+    if number < 0:
+        out[at] = _MINUS
+        at, number = at + 1, -number
     digits, rest = 1, number // 10
     while rest or digits <= places:
         digits, rest = digits + 1, rest // 10
-    end = at + digits + (places > 0)
-    for i in range(digits):
-        out[end - 1 - i - (0 < places <= i)], number = _ZERO + number % 10, number // 10
-    if places:
-        out[end - 1 - places] = _DOT
+    end = at + digits + 1 if places else at + digits
+    at = end
+    for i in range(digits):  # From the last digit to the first.
+        if places and i == places:
+            at -= 1
+            out[at] = _DOT
+        at -= 1
+        out[at], number = _ZERO + number % 10, number // 10
     return end
 
 
@@ -99,6 +103,7 @@ def write_double(data: Bytes, start: int, out: Bytes, at: int) -> int:
 @inlined
 def close(bracket: int, out: Bytes, at: int) -> int:
     """Each member is written with a comma after it, so the bracket takes the place of the last."""
-    at -= byte_at(out, at - 1) == _COMMA
+    if byte_at(out, at - 1) == _COMMA:
+        at -= 1
     out[at] = bracket
     return at + 1

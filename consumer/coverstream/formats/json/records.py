@@ -146,10 +146,11 @@ class RecordParser:
             out = grown(out, total, int(counts[done]))
         refused = []
         for index in np.flatnonzero(counts < 0).tolist():
-            piece = index * len(ends) // records
+            piece = 2 * index if len(ends) > records else index  # With keys, each record is two pieces.
             start = int(ends[piece - 1]) + 1 if piece else 0
             at, element = int(statuses.error_at[index]), int(statuses.error_element[index])
-            record = data.data[start : ends[piece + (at > ends[piece])]]  # The error may lie in its key.
+            is_in_key = at > ends[piece]
+            record = data.data[start : ends[piece + 1 if is_in_key else piece]]
             refused.append(Refusal(index, *self._explain(int(counts[index]), record, at - start, element)))
             counts[index] = 0
         out = filled(out, total)
@@ -166,9 +167,8 @@ class RecordParser:
         excerpt = str(record[offset : offset + _EXCERPT_BYTES], "utf-8", "replace")
         scalar = _SCALAR.match(excerpt)
         value = scalar[0] if scalar else ""
-        kind = _KINDS.get(excerpt[:1]) or (
-            "a number" if value.lstrip("-").isdigit() else "a fractional number"
-        )
+        number_kind = "a number" if value.lstrip("-").isdigit() else "a fractional number"
+        kind = _KINDS.get(excerpt[:1], number_kind)
         detail = template.format(
             field=repr(self.paths.names.get(slot)),
             u=repr(self.paths.roles["u"]),

@@ -65,10 +65,10 @@ class Sender:
             pass
         self._check()
 
-    def settle(self, seconds: float) -> tuple[int, int]:
+    def wait_for_delivery(self, seconds: float) -> tuple[int, int]:
         """Wait for what was sent. Returns how many events were delivered, and of how many that is unknown."""
-        unsure = self._producer.flush(seconds) + self._failures
-        return self.sent - unsure, unsure
+        unknown = self._producer.flush(seconds) + self._failures
+        return self.sent - unknown, unknown
 
     def _produce(self, key: bytes, value: bytes | None) -> None:
         while True:
@@ -85,9 +85,10 @@ class Sender:
             self._check()
 
     def _on_failure(self, error: KafkaError | None, message: Message) -> None:
-        self._failures += bool(error)
-        if error and not self._errors:
-            self._errors.append(error)
+        if error:
+            self._failures += 1
+            if not self._errors:
+                self._errors.append(error)
 
     def _check(self) -> None:
         if self._errors:

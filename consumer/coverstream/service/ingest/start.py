@@ -1,4 +1,4 @@
-"""Where a group with no state begins. It is fixed once, by the first record of the state topic's partition 0.
+"""Where a group with no state begins. The first record of the state topic's partition 0 decides it, once.
 
 Processes that start together may each write one, under a key of its own so that compaction keeps them all.
 They then all read the same first.
@@ -23,7 +23,7 @@ from coverstream.support.clock import Clock
 log = logging.getLogger(__name__)
 
 
-def fix_start(cluster: Cluster, settings: Settings, topics: Topics, clock: Clock) -> dict[int, int]:
+def decide_start(cluster: Cluster, settings: Settings, topics: Topics, clock: Clock) -> dict[int, int]:
     """The offsets at which the partitions without state begin. Any other begins at its beginning."""
     state = topics.state
     ends = cluster.ends(state.name, range(state.partitions), open_too=True)

@@ -13,9 +13,9 @@ from typing import Any
 
 from msgspec.json import encode
 
-from coverstream.formats.binary.avro.quick import quick_form
+from coverstream.formats.binary.avro.fast_path import new_fast_path
 from coverstream.formats.binary.avro.schemas import LIMIT, MEANING, PLACES, parse
-from coverstream.formats.binary.transcoder import BAD_AVRO, Quick, varint
+from coverstream.formats.binary.transcoder import BAD_AVRO, FastPath, varint
 from coverstream.formats.json.connect_types import UNUSABLE, VARIABLE_DECIMAL, date_json, decimal_json
 from coverstream.formats.json.error_codes import MAX_DEPTH, MAX_RECORD_BYTES
 
@@ -40,8 +40,8 @@ class AvroTranscoder:
         self._records: dict[str, _Step] = {}
         self._root = self._step(self._schema)
 
-    def quick(self, paths: frozenset[str]) -> Quick | None:
-        return quick_form(self._schema, self._named, paths)
+    def fast_path(self, paths: frozenset[str]) -> FastPath | None:
+        return new_fast_path(self._schema, self._named, paths)
 
     def to_json(self, data: bytes, start: int) -> bytes:
         """The JSON of `data[start:]`. Raises `ValueError` unless that is exactly one value."""
@@ -95,7 +95,8 @@ class AvroTranscoder:
 
         self._records[schema["name"]] = record  # Before the fields, which may refer to it.
         for field in schema["fields"]:
-            fields.append((b"," * bool(fields) + encode(field["name"]) + b":", self._step(field["type"])))
+            comma = b"," if fields else b""
+            fields.append((comma + encode(field["name"]) + b":", self._step(field["type"])))
         return record
 
 

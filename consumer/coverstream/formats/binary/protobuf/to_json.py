@@ -11,8 +11,8 @@ from google.protobuf.message import DecodeError
 from msgspec import Raw
 from msgspec.json import encode
 
-from coverstream.formats.binary.protobuf.quick import MOST_SECONDS, TIMESTAMP, quick_form
-from coverstream.formats.binary.transcoder import BAD_PROTOBUF, Quick
+from coverstream.formats.binary.protobuf.fast_path import MOST_SECONDS, TIMESTAMP, new_fast_path
+from coverstream.formats.binary.transcoder import BAD_PROTOBUF, FastPath
 from coverstream.formats.json.connect_types import UNUSABLE, decimal_json
 
 
@@ -28,8 +28,8 @@ class ProtobufTranscoder:
         except (DecodeError, json_format.Error):
             raise ValueError(f"it is no {self._descriptor.full_name} message") from None
 
-    def quick(self, paths: frozenset[str]) -> Quick | None:
-        return quick_form(self._descriptor, paths)
+    def fast_path(self, paths: frozenset[str]) -> FastPath | None:
+        return new_fast_path(self._descriptor, paths)
 
 
 def _message(message: Any) -> Any:

@@ -18,7 +18,7 @@ from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import compiled_nogil, inlined
 
 PARENT, NUMBER, KIND, IS_NARROW, KEY, KEY_END, UNSET_END, NAMES, NAMES_END, COLUMNS = range(10)
-"""The columns of a wanted field. `PARENT` is the row of its message, and `IS_NARROW` means 32 bits.
+"""The columns of `fields`, a row for each field. `PARENT` is its message's row; `IS_NARROW` is 32 bits.
 
 In the literals, its JSON key lies from `KEY` to `KEY_END`, and is empty if it is not written. What it is when
 it is not set follows, up to `UNSET_END`. From `NAMES` on are the rows of its names: a number and a span each.
@@ -66,7 +66,11 @@ def _note(fields: Ints, data: Bytes, at: int, end: int, notes: Ints) -> bool:
             bits, at = read_varint(data, at)
         elif form not in (_EIGHT_BYTES, _FOUR_BYTES):
             return False
-        length = bits if form == _WITH_LENGTH else 8 if form == _EIGHT_BYTES else 4 * (form == _FOUR_BYTES)
+        length = 0
+        if form == _WITH_LENGTH:
+            length = bits
+        elif form != _VARINT:
+            length = 8 if form == _EIGHT_BYTES else 4
         if not 8 <= tag < 2**32 or not 0 <= length <= notes[message, _END] - at:
             return False
         row = message + 1
@@ -76,11 +80,8 @@ def _note(fields: Ints, data: Bytes, at: int, end: int, notes: Ints) -> bool:
             kind = fields[row, KIND]
             if form != (_VARINT if kind <= NAMED else _EIGHT_BYTES if kind == DOUBLE else _WITH_LENGTH):
                 return False
-            notes[row, _IS_SET], notes[row, _VALUE], notes[row, _END] = (
-                1,
-                bits if kind <= NAMED else at,
-                at + length,
-            )
+            notes[row, _IS_SET], notes[row, _END] = 1, at + length
+            notes[row, _VALUE] = bits if kind <= NAMED else at
             if kind >= MESSAGE:
                 message, length = row, 0
         at += length

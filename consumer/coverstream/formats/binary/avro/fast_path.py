@@ -1,4 +1,4 @@
-"""Avro's quick form: a schema as a list of steps, which one compiled loop follows through each record."""
+"""Avro's fast path: a schema as a list of steps, which one compiled loop follows through each record."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.json import encode
 
 from coverstream.formats.binary.avro.schemas import LIMIT, MEANING, PLACES
-from coverstream.formats.binary.transcoder import Literals, Quick
+from coverstream.formats.binary.transcoder import FastPath, Literals
 from coverstream.formats.binary.writing import (
     GIVEN_UP,
     NUMBER_BYTES,
@@ -23,7 +23,8 @@ from coverstream.formats.binary.writing import (
 from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import compiled_nogil, inlined
 
-# A step is a row: one of these, and two arguments, a and b. Those up to `_BLOCK` start by reading a varint.
+# A row of `steps` is one of these kinds, and two arguments, a and b.
+# The kinds up to `_BLOCK` start by reading a varint.
 _INTEGER = 0  # Write it with a decimal places, unless b is not 0 and its size reaches b.
 _SKIP_INTEGER = 1
 _STRING = 2
@@ -42,7 +43,7 @@ _MOST_STEPS, _MOST_DEPTH = 20_000, 16
 _FIXED_BYTES = {"null": 0, "boolean": 1, "float": 4, "double": 8}
 
 
-def quick_form(schema: Any, named: dict[str, Any], paths: frozenset[str]) -> Quick | None:
+def new_fast_path(schema: Any, named: dict[str, Any], paths: frozenset[str]) -> FastPath | None:
     if not isinstance(schema, dict) or schema["type"] != "record":
         return None
     if {"schema", "payload"} <= {field["name"] for field in schema["fields"]}:  # It may be Connect's wrapper.
@@ -121,7 +122,7 @@ class _Plan:
                 self.step(_GIVE_UP)
             case "array" | "map":
                 item = partial(self._value, schema.get("items") or schema["values"], "[]", depth + 1)
-                self._blocks([partial(self.step, _SKIP_BYTES)] * (kind == "map") + [item], depth)
+                self._blocks([partial(self.step, _SKIP_BYTES), item] if kind == "map" else [item], depth)
             case "int" | "long" | "enum":
                 self.step(_SKIP_INTEGER)
             case "string" | "bytes":
@@ -167,19 +168,22 @@ def _record(
 ) -> int:
     """The bytes written, or `GIVEN_UP`."""
     i = size = number = 0
-    most_items = end - at  # Items of no bytes could else keep this going for ever.
+    most_items = end - at  # Items of no bytes could otherwise keep this going for ever.
     while i < len(steps):
         kind, a, b = steps[i, 0], steps[i, 1], steps[i, 2]
         i += 1
         if kind <= _BLOCK:
             bits, at = read_varint(data, at)
             number = unzigzag(bits)
-        length = (
-            number if kind in (_STRING, _SKIP_BYTES) else a if kind == _SKIP_FIXED else 8 * (kind == _DOUBLE)
-        )
-        if not 0 <= length <= end - at or size + NUMBER_BYTES + (b - a if kind == _LITERAL else length) > len(
-            out
-        ):
+        length = 0  # The bytes of the record that the step takes, after any varint.
+        if kind in (_STRING, _SKIP_BYTES):
+            length = number
+        elif kind == _SKIP_FIXED:
+            length = a
+        elif kind == _DOUBLE:
+            length = 8
+        most_written = NUMBER_BYTES + (b - a if kind == _LITERAL else length)
+        if not 0 <= length <= end - at or size + most_written > len(out):
             return GIVEN_UP
         if kind == _LITERAL:
             size = write_bytes(literals, a, b, out, size)
@@ -190,16 +194,21 @@ def _record(
         elif kind == _DOUBLE:
             size = write_double(data, at, out, size)
         elif kind == _CHOICE:
-            size, i = size if 0 <= b * number < a else GIVEN_UP, i + b * number
+            if not 0 <= b * number < a:
+                return GIVEN_UP
+            i += b * number
         elif kind == _JUMP:
             i = a
         elif kind == _BLOCK:
-            most_items -= max(number, 0)
-            size = size if min(number, most_items) >= 0 else GIVEN_UP
-            items_left[b], i = number, i if number else a
+            if not 0 <= number <= most_items:
+                return GIVEN_UP
+            most_items -= number
+            items_left[b] = number
+            if number == 0:
+                i = a
         elif kind == _NEXT_ITEM:
             items_left[b] -= 1
-            i = a + (items_left[b] > 0)
+            i = a + 1 if items_left[b] > 0 else a
         elif kind == _CLOSE:
             size = close(a, out, size)
         if size == GIVEN_UP or kind == _GIVE_UP:

@@ -1,4 +1,4 @@
-"""Protobuf's quick form: one pass notes the last value of each wanted field, and a second writes them."""
+"""Protobuf's fast path: one pass notes the last value of each wanted field, and a second writes them."""
 
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from google.protobuf.descriptor import FieldDescriptor
 from msgspec.json import encode
 
 from coverstream.formats.binary.protobuf import wire
-from coverstream.formats.binary.transcoder import Literals, Quick
+from coverstream.formats.binary.transcoder import FastPath, Literals
 
 TIMESTAMP, MOST_SECONDS = "google.protobuf.Timestamp", wire.MOST_SECONDS
 
@@ -31,7 +31,7 @@ class _Unusual(Exception):
     pass
 
 
-def quick_form(descriptor: Any, paths: frozenset[str]) -> Quick | None:
+def new_fast_path(descriptor: Any, paths: frozenset[str]) -> FastPath | None:
     plan = _Plan(paths)
     try:
         plan.add_fields(descriptor, "", 0)
