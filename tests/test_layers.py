@@ -28,10 +28,22 @@ LAYERS = {
     "solvers": [{"search"}, {"graph", "fractional"}, {"cover", "fvs"}],
     "formats": [
         {"byte_strings", "mapping", "times"},
-        {"conditions"},
+        {"conditions", "policies"},
         {"json"},
         {"binary", "diagnosis"},
         {"files"},
+    ],
+    # `detect` is above the readers, so that none of them can call on a guess.
+    "formats/files": [
+        {"names", "options", "problems", "roles"},
+        {"plan", "unpacking"},
+        {"report", "text"},
+        {"placeholders", "source"},
+        {"delimited"},
+        {"json", "rewritten"},
+        {"catalog"},
+        {"detect"},
+        {"__init__"},
     ],
     "service": [
         {"health"},

@@ -40,10 +40,10 @@ def test_a_file(case):
     status, output, said = done.returncode, done.stdout, done.stderr
     assert status in (0, 2), said
     assert status or len(re.findall(r"read as .* rows read, .* skipped", said)) == 1
-    trouble = "\n".join(
+    complaints = "\n".join(
         line for line in said.replace(path, "").splitlines() if re.search("warning|error", line)
     )
-    assert_holds(case, list(map(json.loads, output.splitlines())), trouble * (status == 2), trouble)
+    assert_holds(case, list(map(json.loads, output.splitlines())), complaints * (status == 2), complaints)
 
 
 @cases(of_records=True)

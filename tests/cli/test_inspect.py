@@ -19,6 +19,13 @@ def test_it_shows_the_parts_the_first_events_and_what_is_skipped():
     assert found["events"] == [{"op": "insert", "graph": "default", "u": "web-1", "v": "db", "time": None}]
 
 
+def test_it_prints_the_plan():
+    text = "Calls\nsrc;dst;op\na;b;add\n"
+    plan = json.loads(inspect(text, "--json").stdout)["plan"]
+    assert (plan["delimiter"], plan["skip_lines"], plan["columns"]) == (";", 2, {"u": 1, "v": 2, "op": 3})
+    assert "columns: u = 1, v = 2, op = 3" in inspect(text).stdout
+
+
 def test_ids_do_not_act_on_the_terminal():
     text = inspect(CALLS, "--u", "client", "--v", "upstream").stdout
     assert "[2Jdb" in text

@@ -16,8 +16,8 @@ from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, InputError
 from coverstream.formats import diagnosis
 from coverstream.formats.binary.registry import GRACE, LOOKUP_TIMEOUT
-from coverstream.formats.files import FileOptions, Report, read_file
-from coverstream.formats.files.detect.names import endpoint_pairs
+from coverstream.formats.files import FileOptions, Plan, Report, read_file
+from coverstream.formats.files.names import endpoint_pairs
 from coverstream.formats.json.records import Parsed
 from coverstream.model.events import TRUNCATED, Events
 from coverstream.support import logs
@@ -47,6 +47,8 @@ class Findings:
     absent_fields: list[str] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
     ok: bool = True
+    plan: Plan | None = None
+    """Only for a file."""
 
     def add_events(self, events: Events) -> None:
         self.event_count += int((events.deltas != 0).sum())
@@ -61,9 +63,10 @@ class Findings:
 def run(args: argparse.Namespace, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
     found = _of_topic(settings, clock) if args.file is None else _of_file(args, settings)
     found.ok = not (found.refused or found.absent_fields)
-    print_text(
-        json.dumps(dataclasses.asdict(found)) if args.json else "\n".join(map(logs.printable, _lines(found)))
-    )
+    if args.json:
+        print_text(json.dumps(vars(found) | {"plan": found.plan and found.plan.as_json()}))
+    else:
+        print_text("\n".join(map(logs.printable, _lines(found))))
     if not found.ok:
         raise InputError("some of the input would not be read as asked")
 
@@ -83,8 +86,10 @@ def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
                     break
         except InputError as error:
             found.refused.append({"reason": "bad_file", "count": 1, "detail": str(error)})
-    found.format, found.fields, found.roles = report.format, report.fields, report.roles
-    found.skipped, found.warnings = dict(+report.skipped), list(report.doubts.values())
+    found.format, found.plan = report.format, report.plan
+    if report.plan:
+        found.fields, found.roles = list(report.plan.header), report.plan.role_names
+    found.skipped, found.warnings = dict(+report.skipped), list(report.warnings.values())
     found.absent_fields = report.absent_fields
     return found
 
@@ -184,6 +189,11 @@ def _lines(found: Findings) -> Iterator[str]:
         yield f"Fields:   {', '.join(name[:80] for name in found.fields)}"
     if found.roles:
         yield f"Parts:    {', '.join(f'{role} = {name}' for role, name in found.roles.items())}"
+    if found.plan:  # Its warnings are among those below.
+        yield "Plan:"
+        yield from (
+            f"            {line}" for line in str(dataclasses.replace(found.plan, warnings=())).split("\n")
+        )
     yield f"Events:   {found.event_count:,}" + (", starting with" if found.events else "")
     for event in found.events:
         edge = "a row" if event["u"] is None else f"{event['u']!r} to {event['v']!r} in {event['graph']!r}"

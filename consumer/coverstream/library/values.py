@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.formats.times.patterns import compact_pattern
+from coverstream.formats.policies import DateLikeNumbers
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
 from coverstream.model.windows import milliseconds
@@ -40,9 +40,7 @@ Flags = bool | np.bool_ | Sequence[bool] | Array
 Column = Sequence[Any] | NDArray[Any]
 
 _LONGEST_INTEGER = 10**MAX_ID_BYTES
-_LOOKS_LIKE_A_DATE = (
-    "times such as 20260131 are read as Unix times in the 1970s; pass dates as datetime or ISO 8601"
-)
+_SAMPLE_TIMES = 50
 _MILLISECONDS_FROM = 1e11  # As in records and files: each further factor of 1,000 is the next smaller unit.
 _SINGLE = (str, bytes, int, float, np.generic)
 
@@ -53,10 +51,11 @@ def id_text(value: Any) -> str:
         if isinstance(value, bytes):
             text = value.decode()
         elif isinstance(value, str):
-            text = str.__str__(value)
+            text = str.__str__(value)  # The plain text of a subclass, such as an enum.
         elif isinstance(value, bool):
             raise TypeError
         else:
+            # Clamped, as Python refuses to print a huge integer. It is still too long for an id.
             text = str(max(-_LONGEST_INTEGER, min(operator.index(value), _LONGEST_INTEGER)))
         size = len(text.encode())
     except TypeError:
@@ -140,11 +139,17 @@ def _checked(seconds: Any) -> Words:
 
 def _unix_seconds(numbers: Any) -> Any:
     """Only a plain number has a unit to guess from its size. A date is what it says, however far off."""
-    if all(number % 1 == 0 and compact_pattern(f"{number:.0f}") for number in numbers[:50].tolist()) and len(
-        numbers
-    ):
-        warnings.warn(_LOOKS_LIKE_A_DATE, stacklevel=1)
+    sample = [str(number).removesuffix(".0") for number in numbers[:_SAMPLE_TIMES].tolist()]
+    if warning := DateLikeNumbers.WARN.check(sample, "pass dates as datetime or ISO 8601"):
+        warnings.warn(warning, stacklevel=1)
     numbers[~(np.abs(numbers) < 1e20)] = np.nan
+    # Digits such as 20300131120000 are a date, here as in records and files: as milliseconds they would lie
+    # past the year 2500.
+    if (long_dates := (numbers >= 19e12) & (numbers < 22e12)).any():
+        from coverstream.formats.times.reading import parse_times
+
+        texts = [str(number).removesuffix(".0") for number in numbers[long_dates].tolist()]
+        numbers[long_dates] = parse_times(texts)
     for _ in range(3):
         numbers[np.abs(numbers) >= _MILLISECONDS_FROM] /= 1000
     return numbers
@@ -160,9 +165,10 @@ def _seconds(value: Any) -> float:
     with contextlib.suppress(ValueError, OverflowError):
         if isinstance(value, int | float | np.number) and not isinstance(value, bool | np.timedelta64):
             number = float(value)
-            # Those may spell a date.
-            is_plain = abs(number) < _MILLISECONDS_FROM and not 19e6 < number < 22e6
-            return number if is_plain else float(_unix_seconds(np.array([number]))[0])
+            may_spell_a_date = 19e6 < number < 22e6
+            if abs(number) < _MILLISECONDS_FROM and not may_spell_a_date:
+                return number  # The usual case, without the cost of an array.
+            return float(_unix_seconds(np.array([number]))[0])
         if isinstance(value, datetime):
             return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
         if isinstance(value, str):

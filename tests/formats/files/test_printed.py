@@ -81,7 +81,7 @@ def test_what_may_be_missing_or_misread_is_named(edges, text, warning, caplog):
     assert warning in "".join(warnings(caplog))
 
 
-def test_the_advised_flags_settle_it(edges, read, caplog):
+def test_the_advised_flags_resolve_it(edges, read, caplog):
     assert edges("| 1 | 2 |\n|---|---|\n| 2 | 3 |\n", header=False) == "1 2, 2 3"
     marked = "u,v,deleted\na,b,false\na,b,true\n"
     events = read(marked, op="deleted", insert_words=("false",), delete_words=("true",))

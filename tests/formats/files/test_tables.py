@@ -131,7 +131,7 @@ def test_op_words_make_deletes(edges, text, flags):
 
 
 @pytest.mark.parametrize(
-    ("text", "line", "flag", "settled", "last"),
+    ("text", "line", "flag", "resolving", "last"),
     [
         ("1 2 1\n2 3 -1\n", 2, "--op 3", {"op": "none"}, "2 3"),
         (MANY + "2 3 -1\n", 60_001, "--op 3", {"op": "3"}, "-2 3"),
@@ -167,12 +167,12 @@ def test_op_words_make_deletes(edges, text, flags):
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_an_ambiguous_file_names_the_line_and_the_flag_that_settles_it(
-    edges, text, line, flag, settled, last
+def test_an_ambiguous_file_names_the_line_and_the_flag_that_resolves_it(
+    edges, text, line, flag, resolving, last
 ):
     with pytest.raises(InputError, match=rf"edges, line {line}: .*{flag}"):
         edges(text)
-    assert edges(text, **settled).rpartition(", ")[2] == last
+    assert edges(text, **resolving).rpartition(", ")[2] == last
 
 
 @pytest.mark.parametrize(

@@ -44,8 +44,6 @@ class FileOptions:
     """Whether the first row names the columns."""
     keep_times: bool = False
     """Read the times that the file has, even if the mapping does not need them."""
-    exact: bool = False
-    """The text was rewritten from another format: its first row is the header, and every other is an edge."""
 
     def __post_init__(self) -> None:
         if self.format is not None and self.format not in FORMATS:

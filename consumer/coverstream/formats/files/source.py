@@ -31,7 +31,6 @@ class Source:
     def __init__(
         self,
         path: str,
-        encoding: str | None,
         progress: Callable[[int], None] | None,
         report: Report,
         cleanup: contextlib.ExitStack,
@@ -47,13 +46,26 @@ class Source:
             io.BufferedReader,
             sys.stdin.buffer if path == "-" else cleanup.enter_context(io.BufferedReader(io.FileIO(path))),
         )
-        raw_start, raw = peek(self._raw())
-        self.first_bytes, self._bytes = peek(decompressed(raw, BLOCK_BYTES))
-        self._is_plain_file = path != "-" and self._file.seekable() and raw_start == self.first_bytes
-        if self.first_bytes.startswith(b"PK\3\4"):
-            path = self._unzip() or path
-        self.suffix = Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.lower())).suffix
-        self._blocks = Decoder(encoding, report.warn).blocks(self._bytes)
+        self.first_bytes, self._bytes = peek(self._raw())
+        """The start of the bytes, as far as they are unpacked."""
+        self._is_plain_file = path != "-" and self._file.seekable()
+        self._name = path
+        self._blocks: Blocks = iter(())
+
+    @property
+    def suffix(self) -> str:
+        """The ending of the file's name, or of the name in its archive, less that of a compression."""
+        return Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", self._name.lower())).suffix
+
+    def unpack(self, packing: str) -> None:
+        """Take off one layer: `zip`, or a compression."""
+        inner = self._only_member() if packing == "zip" else decompressed(packing, self._bytes, BLOCK_BYTES)
+        self.first_bytes, self._bytes = peek(inner)
+        self._is_plain_file = False
+
+    def decode(self, encoding: str, *, or_windows_1252: bool) -> None:
+        """Read the unpacked bytes as text from here on."""
+        self._blocks = Decoder(encoding, or_windows_1252, self.report.warn).blocks(self._bytes)
 
     def extend_head(self) -> None:
         """Add to the head: one block, and then what comes soon, up to `HEAD_BYTES`."""
@@ -76,6 +88,7 @@ class Source:
         return _whole_lines(self.blocks())
 
     def replace_text(self, blocks: Blocks) -> None:
+        """Go on with a rewritten text, so that its head can be looked at in turn."""
         self.head, self.ended, self._blocks = b"", False, blocks
 
     def as_file(self) -> IO[bytes]:
@@ -87,20 +100,19 @@ class Source:
         self._file.seek(0)
         return self._file
 
-    def _unzip(self) -> str | None:
-        """Go on with the archive's one file, and return its name. A workbook stays as it is."""
+    def as_archive(self) -> zipfile.ZipFile:
         with _zip_errors():
-            archive = zipfile.ZipFile(self.as_file())
-        if "[Content_Types].xml" in archive.namelist():
-            return None
+            return zipfile.ZipFile(self.as_file())
+
+    def _only_member(self) -> Blocks:
+        archive = self.as_archive()
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
         if len(names) != 1:
             raise BadFile(
                 0, f"is a zip archive of {len(names)} files; pipe in the one to read, as with unzip -p"
             )
-        self.first_bytes, self._bytes = peek(decompressed(_member(archive, names[0]), BLOCK_BYTES))
-        self._is_plain_file = False
-        return names[0]
+        self._name = names[0]
+        return _member(archive, names[0])
 
     def _raw(self) -> Blocks:
         while block := self._file.read1(BLOCK_BYTES):
@@ -122,7 +134,8 @@ def _whole_lines(blocks: Blocks) -> Blocks:
         if len(rest) > 16 * MAX_RECORD_BYTES:
             raise BadFile(0, "a line is longer than 256 MiB")
         yield text + mark
-    yield rest and rest + b"\n"
+    if rest:
+        yield rest + b"\n"
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> Blocks:

@@ -7,16 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from coverstream.formats.files.problems import BadFile, shown
-from coverstream.formats.files.unpacking import peek
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_UNMARKED = ((rb"(?:[\t-~]\0){2}", "utf-16-le"), (rb"(?:\0[\t-~]){2}", "utf-16-be"))
 _NOT_WESTERN = re.compile(
     rb"[\x81-\x83\x86-\x89\x8b\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}"
     rb"|[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}"
@@ -30,29 +21,30 @@ def count_lines(data: bytes, end: int | None = None) -> int:
 
 
 class Decoder:
-    """Reads the encoding that is marked or asked for; else UTF-8, or Windows-1252 once that fails."""
+    """With `or_windows_1252`, it turns to that code page if the first bytes beyond ASCII are not UTF-8."""
 
-    def __init__(self, encoding: str | None, warn: Callable[[int, str], None]) -> None:
+    def __init__(self, encoding: str, or_windows_1252: bool, warn: Callable[[int, str], None]) -> None:
         self._warn = warn
         self._line = 1
-        self._use(encoding or "utf-8")
-        self._undecided = encoding is None
-        """True while nothing but ASCII has come."""
-        self._guessed = False
+        self._use(encoding)
+        self._may_fall_back = or_windows_1252
+        """It stays true only while nothing but ASCII has come."""
+        self._fell_back = False
 
     def _use(self, encoding: str) -> None:
         self._encoding = codecs.lookup(encoding).name
         self._decoder = codecs.getincrementaldecoder(encoding)()
-        self._undecided = False
+        self._may_fall_back = False
 
     def blocks(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
-        start, blocks = peek(blocks)
-        self._detect(start)
         after_cr = False
         for block in blocks:
             if not (text := self._utf8(block)):
                 continue
-            text, after_cr = text.removeprefix(b"\n") if after_cr else text, text.endswith(b"\r")
+            ends_with_cr = text.endswith(b"\r")
+            if after_cr:  # A CR LF may straddle two blocks.
+                text = text.removeprefix(b"\n")
+            after_cr = ends_with_cr
             if b"\r" in text:
                 text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if (nul := text.find(0)) >= 0:
@@ -64,36 +56,28 @@ class Decoder:
             yield text
         yield self._utf8(b"", last=True)
 
-    def _detect(self, start: bytes) -> None:
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise BadFile(0, "is an old Office file; save it as .xlsx or CSV")
-        named = [name for mark, name in _MARKS if start.startswith(mark)]
-        named += [name for pattern, name in _UNMARKED if self._undecided and re.match(pattern, start)]
-        if named:
-            self._use(named[0])
-
     def _utf8(self, block: bytes, last: bool = False) -> bytes:
         held = self._decoder.getstate()[0]
         if self._encoding == "utf-8" and not held and block.isascii():
             return block
-        if self._guessed and (odd := _NOT_WESTERN.search(block)):
+        if self._fell_back and (odd := _NOT_WESTERN.search(block)):
             raise self._unreadable(block, odd.start(), "Windows-1252, and the file is not all UTF-8")
         try:
             text = self._decoder.decode(block, last)
         except UnicodeDecodeError as error:
-            if not self._undecided or not error.object[: error.start].isascii():
+            if not self._may_fall_back or not error.object[: error.start].isascii():
                 raise self._unreadable(error.object, error.start, self._encoding) from None
-            return self._guess(held + block, error.start)
+            return self._fall_back(held + block, error.start)
         except UnicodeError:
             raise self._unreadable(block, 0, self._encoding) from None
-        self._undecided &= text.isascii()
+        self._may_fall_back &= text.isascii()
         return text.encode(errors="backslashreplace")
 
-    def _guess(self, block: bytes, at: int) -> bytes:
+    def _fall_back(self, block: bytes, at: int) -> bytes:
         if 0 in block:
             raise BadFile(0, "is binary; if it is text, name its encoding with --encoding")
         self._use("cp1252")
-        self._guessed = True
+        self._fell_back = True
         text = self._utf8(block)
         self._warn(
             self._line + count_lines(block, at),

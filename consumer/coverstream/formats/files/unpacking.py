@@ -5,7 +5,6 @@ import gzip
 import io
 import itertools
 import lzma
-import re
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -15,12 +14,6 @@ import zstandard
 from coverstream.formats.files.problems import BadFile
 
 Blocks = Iterator[bytes]
-_MAGIC = {
-    "gzip": rb"\x1f\x8b",
-    "bzip2": rb"BZh[1-9](?:1AY|\x17r)",
-    "xz": rb"\xfd7zX",
-    "Zstandard": rb"\x28\xb5\x2f\xfd",
-}
 _OPEN: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _ZSTANDARD_STEP = 2048  # Its reader has no bound on the output, so it gets little input at a time.
 
@@ -37,25 +30,24 @@ def peek(blocks: Blocks) -> tuple[bytes, Blocks]:
     return start, itertools.chain([start], blocks)
 
 
-def decompressed(blocks: Blocks, block_bytes: int) -> Blocks:
-    start, blocks = peek(blocks)
-    name = next((name for name, magic in _MAGIC.items() if re.match(magic, start)), None)
+def decompressed(name: str, blocks: Blocks, block_bytes: int) -> Blocks:
+    """`name` is gzip, bzip2, xz or Zstandard."""
     try:
         if name in _OPEN:
             file = _OPEN[name](_BlockFile(blocks))
             yield from iter(lambda: file.read1(block_bytes), b"")
         else:
-            yield from _zstandard(blocks) if name else blocks
+            yield from _zstandard(blocks)
     except EOFError:
         raise BadFile(0, f"the {name} data is cut short; copy or download the file again") from None
     except (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
-        if name is None or getattr(error, "errno", None):
+        if getattr(error, "errno", None):  # The disk failed, and not the data.
             raise
         raise BadFile(0, f"the {name} data is damaged ({error})") from None
 
 
 def _zstandard(blocks: Blocks) -> Blocks:
-    """Its file object would take a frame that is cut short for whole."""
+    """Frame by frame, as the library's file object does not notice a frame that is cut short."""
     file, frame, rest = _BlockFile(blocks), zstandard.ZstdDecompressor().decompressobj(), b""
     while piece := rest or file.read(_ZSTANDARD_STEP):
         frame = zstandard.ZstdDecompressor().decompressobj() if frame.eof else frame

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from coverstream.errors import InputError
 from coverstream.formats.json.error_codes import MAX_DEPTH
 from coverstream.formats.mapping import Mapping
+from coverstream.formats.policies import RECORD_OP_WORDS
 from coverstream.model.ids import MAX_ID_BYTES, byte_at
 from coverstream.native.arrays import Bytes
 from coverstream.native.jit import inlined
@@ -237,10 +238,7 @@ def _ops(mapping: Mapping) -> dict[str, int]:
         if mapping.op is not None or mapping.insert_words or mapping.delete_words:
             raise InputError("Debezium change events have their own op; unset the op's field and words")
         return _CHANGES
-    inserts = dict.fromkeys(map(str.lower, mapping.insert_words or ("insert",)), INSERT)
-    deletes = dict.fromkeys(map(str.lower, mapping.delete_words or ("delete",)), DELETE)
-    for word in inserts | deletes:
+    words = RECORD_OP_WORDS.under(mapping)
+    for word in words:
         _check_text(word, "an op word")
-        if word in inserts and word in deletes:
-            raise InputError(f"the op word {word!r} cannot mean both an insert and a delete")
-    return inserts | deletes
+    return {word: INSERT if delta > 0 else DELETE for word, delta in words.items()}

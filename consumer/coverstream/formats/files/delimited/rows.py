@@ -8,6 +8,7 @@ import numpy as np
 
 from coverstream.formats.files.delimited.cells import MAX_COLUMNS, split
 
+MATRIX_BANNER = ("%%matrixmarket", "%matrixmarket", "%% matrixmarket")
 _COMMENT = re.compile(r"[ \t]*(?:[#%]+|//)")
 
 
@@ -52,10 +53,10 @@ class Dialect:
         count, after = split(view, at, ord(self.delimiter), ord(self.quote), self.exact, spans)
         if count < 0:
             return Row(line, at, end, text, [text])
-        cells = [
-            data[start:stop].decode().replace(self.quote * (1 + doubled), self.quote)
-            for start, stop, doubled in spans[:count].tolist()
-        ]
+        cells = []
+        for start, stop, has_doubled_quotes in spans[:count].tolist():
+            cell = data[start:stop].decode()
+            cells.append(cell.replace(2 * self.quote, self.quote) if has_doubled_quotes else cell)
         return Row(line, at, after, text, cells)
 
     def rows(self, data: bytes) -> Iterator[Row]:

@@ -16,8 +16,8 @@ from coverstream.sketches import fingerprints
 
 WATCH_OPS, WATCH_HINTS = 1, 2
 
-# Why `scan` stopped, unless a row could not be split.
-DONE, FULL, SUSPECT, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_OP, NO_ROW = range(9)
+# Why `scan` stopped, unless a row could not be split. At a `STOP_WORD`, the row may be a comment or a header.
+DONE, FULL, STOP_WORD, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_OP, NO_ROW = range(9)
 DELTA, FAILED, TIME_START, TIME_END, NOTES = range(5)
 """The rows of `Batch.notes`."""
 BY_WHERE, EMPTY = range(2)
@@ -26,8 +26,8 @@ _TAB, _SPACE, _HASH, _PERCENT, _SLASH, _COLON = b"\t #%/:"
 _A, _E, _U = b"aeu"
 
 
-class Plan(NamedTuple):
-    """How to read a row. Columns count from 0, and are -1 where the file has none."""
+class Layout(NamedTuple):
+    """What the tokeniser needs of a plan. Columns count from 0, and are -1 where the file has none."""
 
     delimiter: int
     quote: int
@@ -40,13 +40,14 @@ class Plan(NamedTuple):
     """The most cells that a row may fill."""
     dimacs: bool
     """Ids may follow an `e` or an `a`."""
-    numbered: bool
+    stops_at_words: bool
     """Stop at an id that is not a number."""
     bipartite: bool
     """Put `u:` and `v:` before the ids."""
     marks_are_ids: bool
     """A row such as `#tag,user` is an edge."""
     deletes: bool
+    """A delete is allowed."""
     exact: bool
     """`Dialect.exact`."""
 
@@ -65,12 +66,12 @@ class Filters(NamedTuple):
 
 
 class Vocabulary(NamedTuple):
-    """The words to look out for, each as a `word_table`."""
+    """The words to look out for, each as a `word_hash_table`."""
 
     ops: Words
     hints: Words
     """Those that suggest a delete, in a column of labels."""
-    suspects: Words
+    stop_words: Words
     """Ids that may stand in a row which is no edge."""
     watched: Bytes
     """For each column, 0, `WATCH_OPS` or `WATCH_HINTS`."""
@@ -85,9 +86,9 @@ class Batch(NamedTuple):
     rows: Words
 
 
-def word_table(meanings: Iterable[tuple[str, int]]) -> Words:
+def word_hash_table(meanings: Iterable[tuple[str, int]]) -> Words:
     """A hash table from words, in any letter case, to numbers other than 0."""
-    keys = {}
+    keys = {}  # The hash is that of `_meaning`, which folds the case of ASCII letters only.
     for word, meaning in meanings:
         for spelling in {word, word.lower(), word.upper(), word.title()}:
             key = 0
@@ -138,7 +139,7 @@ def _pack_ids(
     cells: Words,
     count: int,
     shift: int,
-    plan: Plan,
+    layout: Layout,
     spare: Bytes,
     words: Words,
     starts: Words,
@@ -147,16 +148,18 @@ def _pack_ids(
     """Pack event `n`'s graph, u and v. Returns the column of a missing or overlong id, or -1."""
     at = starts[3 * n]
     for field in range(3):
-        column = plan.graph if field == 0 else shift + (plan.u if field == 1 else plan.v)
+        column = layout.graph if field == 0 else shift + (layout.u if field == 1 else layout.v)
         start, end = (cells[column, 0], cells[column, 1]) if 0 <= column < count else (0, 0)
         if end == start:
             if field:
                 return column
             words[at] = DEFAULT_GRAPH_WORD
             at += 1
-        elif cells[column, 2] or plan.bipartite or end - start > MAX_ID_BYTES:
-            side = _U + field - 1 if plan.bipartite and field else 0
-            at = _pack_copy(data, start, end, plan.quote if cells[column, 2] else -1, side, spare, words, at)
+        elif cells[column, 2] or layout.bipartite or end - start > MAX_ID_BYTES:
+            side = _U + field - 1 if layout.bipartite and field else 0
+            at = _pack_copy(
+                data, start, end, layout.quote if cells[column, 2] else -1, side, spare, words, at
+            )
             if at < 0:
                 return column
         else:
@@ -229,7 +232,7 @@ def scan(
     data: Bytes,
     at: int,
     cleared: int,
-    plan: Plan,
+    layout: Layout,
     filters: Filters,
     vocabulary: Vocabulary,
     out: Batch,
@@ -237,33 +240,38 @@ def scan(
 ) -> tuple[int, int, int, int]:
     """Append the rows from `at` to the `n` events in `out`.
 
-    Returns why it stopped, where, the column to blame and the new `n`. Comments, and ids that are suspects,
-    stop it unless they start at `cleared`.
+    Returns why it stopped, where, the column to blame and the new `n`. Comments and stop words stop it,
+    except in the row that starts at `cleared`, which the caller has found to be an edge.
     """
-    (ops, hints, suspects, watched), (words, starts, notes, rows) = vocabulary, out
+    (ops, hints, stop_words, watched), (words, starts, notes, rows) = vocabulary, out
     cells = np.empty((MAX_COLUMNS, 3), np.int64)
     spare = np.empty(MAX_ID_BYTES, np.uint8)
     while at < len(data):
         if n == notes.shape[1] or starts[3 * n] + EVENT_WORDS > len(words):
             return FULL, at, 0, n
-        is_suspect = at != cleared and not plan.exact
-        if is_suspect and byte_at(data, at) <= _SLASH and _is_comment(data, at, plan.marks_are_ids):
-            return SUSPECT, at, 0, n
-        count, end = split_row(data, at, plan.delimiter, plan.quote, plan.exact, cells)
+        may_stop = at != cleared and not layout.exact
+        # Blanks and all comment marks sort at or below the slash, so most rows take one comparison.
+        if may_stop and byte_at(data, at) <= _SLASH and _is_comment(data, at, layout.marks_are_ids):
+            return STOP_WORD, at, 0, n
+        count, end = split_row(data, at, layout.delimiter, layout.quote, layout.exact, cells)
         if count < 0:
             return count, at, 0, n
         if count == 0:
-            filters.skipped[EMPTY] += end - at > 1  # A blank line is no row.
+            if end - at > 1:  # A blank line is no row.
+                filters.skipped[EMPTY] += 1
             at = end
             continue
-        verdict = _judge_row(data, cells, count, plan.quote, filters) if len(filters.columns) else EDGE
-        is_skipped = verdict == SKIPPED and count <= plan.width  # In a wider row, the cells may have slipped.
-        filters.skipped[BY_WHERE] += is_skipped
+        verdict = _judge_row(data, cells, count, layout.quote, filters) if len(filters.columns) else EDGE
+        is_skipped = (
+            verdict == SKIPPED and count <= layout.width
+        )  # In a wider row, the cells may have slipped.
+        if is_skipped:
+            filters.skipped[BY_WHERE] += 1
         if len(filters.row_columns):
             column = _write_row(data, cells, count, filters.row_columns, rows, n)
             if column >= 0 and not is_skipped:
                 return NO_ROW, at, column, n
-            has_ends = _is_filled(cells, count, plan.u) and _is_filled(cells, count, plan.v)
+            has_ends = _is_filled(cells, count, layout.u) and _is_filled(cells, count, layout.v)
             if column < 0 and (is_skipped or not has_ends):  # The version removes its row.
                 for j in range(3):
                     words[starts[3 * n + j]], starts[3 * n + j + 1] = 0, starts[3 * n + j] + 1
@@ -274,31 +282,32 @@ def scan(
             at = end
             continue
         shift = 0
-        if plan.dimacs and cells[0, 1] - cells[0, 0] == 1:
-            tag = byte_at(data, cells[0, 0]) | 32
+        if layout.dimacs and cells[0, 1] - cells[0, 0] == 1:
+            tag = byte_at(data, cells[0, 0]) | 32  # In lower case.
             shift = 1 if tag in (_E, _A) else 0
-        column = _pack_ids(data, cells, count, shift, plan, spare, words, starts, n)
+        column = _pack_ids(data, cells, count, shift, layout, spare, words, starts, n)
         if column >= 0:
             return BAD_ID, at, column, n
-        if (words[starts[3 * n + 1]] | words[starts[3 * n + 2]]) < 0 and is_suspect:
-            column = plan.u if words[starts[3 * n + 1]] < 0 else plan.v
-            if plan.numbered or _meaning(suspects, data, cells[column, 0], cells[column, 1]):
-                return SUSPECT, at, 0, n
-        if count > plan.width:
+        # An id that is a number packs to a word of 0 or more, and text to a negative one.
+        if (words[starts[3 * n + 1]] | words[starts[3 * n + 2]]) < 0 and may_stop:
+            column = layout.u if words[starts[3 * n + 1]] < 0 else layout.v
+            if layout.stops_at_words or _meaning(stop_words, data, cells[column, 0], cells[column, 1]):
+                return STOP_WORD, at, 0, n
+        if count > layout.width:
             return WIDE, at, 0, n
         delta = 1
-        if _is_filled(cells, count, plan.op):
-            delta = _meaning(ops, data, cells[plan.op, 0], cells[plan.op, 1])
-            if delta == 0 or (delta < 0 and not plan.deletes):
-                return DELETE if delta else BAD_OP, at, plan.op, n
+        if _is_filled(cells, count, layout.op):
+            delta = _meaning(ops, data, cells[layout.op, 0], cells[layout.op, 1])
+            if delta == 0 or (delta < 0 and not layout.deletes):
+                return DELETE if delta else BAD_OP, at, layout.op, n
         elif count > 2:
             column = _watch(data, cells, count, ops, hints, watched)
             if column >= 0:
                 return MAYBE_OP, at, column, n
         notes[DELTA, n], notes[FAILED, n] = delta, verdict == EDGE or delta < 0
-        if plan.time >= 0:
+        if layout.time >= 0:
             notes[TIME_START, n], notes[TIME_END, n] = (
-                (cells[plan.time, 0], cells[plan.time, 1]) if plan.time < count else (at, at)
+                (cells[layout.time, 0], cells[layout.time, 1]) if layout.time < count else (at, at)
             )
         n += 1
         at = end

@@ -1,22 +1,25 @@
 """Decides which columns hold an event's parts: by the flags, then by their names, then by their values."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
+from coverstream.errors import InputError
 from coverstream.formats.conditions.judging import judge_cells
 from coverstream.formats.conditions.program import Conditions
+from coverstream.formats.files import names
 from coverstream.formats.files.delimited.cells import MAX_COLUMNS
-from coverstream.formats.files.detect import names
-from coverstream.formats.files.detect.ends import STOP, WARN, doubt_about_ids, signs_against
+from coverstream.formats.files.detect.ends import STOP, WARN, signs_against, warning_about_ids
 from coverstream.formats.files.detect.head import Head
 from coverstream.formats.files.options import BLANKS
+from coverstream.formats.files.plan import Checks, Plan
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.report import Report
-from coverstream.formats.files.words import NO_OP, op_words
+from coverstream.formats.files.roles import CONDITIONS, NO_OP, ROW_FIELD, field_lists, flagged_roles
 from coverstream.formats.mapping import Mapping
-from coverstream.formats.times.patterns import UNIX, compact_pattern, why_no_time
+from coverstream.formats.policies import FILE_OP_WORDS, DateLikeNumbers, loose_name
+from coverstream.formats.times.patterns import UNIX, compact_pattern
 from coverstream.formats.times.reading import parse_times
 
 _MAX_LABELS = 8
@@ -25,31 +28,13 @@ _ARROWS = {"-", "--", "->", "-->", "<->", "=>", "\u2192"}
 _SIGNS = {"+", "-", "up", "down"}
 
 
-@dataclass(slots=True)
-class Columns:
-    """Columns count from 0."""
-
-    of: dict[str, int]
-    """The column of u, of v, and of graph, op and time where the file has them."""
-    width: int = MAX_COLUMNS
-    watched: list[int] = field(default_factory=list)
-    """Unused columns in which a delete word would make the file ambiguous."""
-    labels: list[int] = field(default_factory=list)
-    """Unused columns of a few other words, in which only a plain word for a delete would."""
-    numbered: bool = False
-    """The ids in the head are numbers."""
-    tested: list[int] = field(default_factory=list)
-    """The column of each field of the conditions."""
-    row: list[int] = field(default_factory=list)
-    """The columns that identify a table's row."""
-    time_format: str | None = None
+def with_columns(plan: Plan, head: Head, mapping: Mapping, keep_times: bool, report: Report) -> Plan:
+    """The plan with its header and roles. Where two readings are likely, `BadFile` names the flag to pass."""
+    return _Chooser(head, mapping, report).choose(plan, keep_times)
 
 
-def choose_columns(head: Head, mapping: Mapping, keep_times: bool, report: Report) -> Columns:
-    """Raises `BadFile`, naming the flag to pass, rather than choose between two readings."""
-    columns = _Chooser(head, mapping, report).choose(keep_times)
-    report.note_columns(head.header.names, columns.of)
-    return columns
+def _how_named(purpose: str, name: str) -> str:
+    return f"the condition's field {shown(name)}" if purpose == CONDITIONS else f"--{purpose} {shown(name)}"
 
 
 class _Chooser:
@@ -60,44 +45,57 @@ class _Chooser:
         self.rows = [row for row in head.rows if row.cells != self.names]
         self.line = head.header.line or (self.rows[0].line if self.rows else 1)
         self.widest = max((len(row.cells) for row in self.rows), default=0)
-        self.ops = op_words(mapping)
+        self.ops = FILE_OP_WORDS.under(mapping)
         self.of: dict[str, int] = {}
-        conditions = Conditions(mapping)
-        self.tested = [
-            self._column(f"the condition's field {shown(name)}", name) for name in conditions.fields
-        ]
-        self.row = [self._column(f"--row-field {shown(name)}", name) for name in mapping.row]
+        """The column of each role, as far as they are chosen."""
+        self.field_lists = {
+            purpose: tuple(self._column(_how_named(purpose, name), name) for name in fields)
+            for purpose, fields in field_lists(mapping).items()
+        }
+        self.tested, conditions = self.field_lists[CONDITIONS], Conditions(mapping)
         self.outcomes = {self.tested[conditions.fields.index(name)] for name in conditions.failed_fields}
         """The columns that say whether an event failed, and so are no op."""
         if self.tested:  # Rows that are skipped need not look like edges.
             program = conditions.program()
             self.rows = [row for row in self.rows if judge_cells(program, list(map(row.cell, self.tested)))]
 
-    def choose(self, keep_times: bool) -> Columns:
+    def choose(self, plan: Plan, keep_times: bool) -> Plan:
         self._flags()
         self._usual_names()
         self._op()
         self._check_colons()
         if "u" not in self.of or "v" not in self.of:
             self._endpoints()
-        if doubt := doubt_about_ids(self._values(self.of["u"]), self._values(self.of["v"])):
-            self.report.warn(self.line, doubt)
+        if warning := warning_about_ids(self._values(self.of["u"]), self._values(self.of["v"])):
+            self.report.warn(self.line, warning)
         self._check_downs()
         self._check_delete_marks()
         if self.mapping.timed and "time" not in self.of:
             raise BadFile(self.line, f"times are needed, but {self._layout()} names no time; pass --time")
-        columns = Columns(self.of, self._width(), *self._watched(), self._numbered(), self.tested, self.row)
+        # The time column counts as taken in these two, even if it is then not read.
+        width, (op_columns, label_columns) = self._width(), self._columns_to_check()
+        time_format = None
         if not (self.mapping.timed or keep_times):
             self.of.pop("time", None)
         elif "time" in self.of:
-            columns.time_format = self._time_format()
-        return columns
+            time_format = self._time_format()
+        return replace(
+            plan,
+            header=tuple(self.names),
+            roles=self.of,
+            field_lists=self.field_lists,
+            width=width,
+            numbered=self._numbered(),
+            op_words=self.ops,
+            time_format=time_format,
+            checks=Checks(tuple(op_columns), tuple(label_columns)),
+        )
 
     def _values(self, column: int) -> list[str]:
         return [value for row in self.rows if (value := row.cell(column))]
 
     def _name(self, column: int) -> str | None:
-        return names.plain(self.names[column]) if column < len(self.names) else None
+        return loose_name(self.names[column]) if column < len(self.names) else None
 
     def _free(self) -> list[int]:
         return [i for i in range(max(self.widest, len(self.names))) if i not in self.of.values()]
@@ -108,10 +106,7 @@ class _Chooser:
         return shown(self.rows[0].text) if self.rows else "this format"
 
     def _flags(self) -> None:
-        for role in ("u", "v", "graph", "op", "time"):
-            flag: str | None = getattr(self.mapping, role)
-            if flag is None or (role == "op" and flag == NO_OP):
-                continue
+        for role, flag in flagged_roles(self.mapping).items():
             column = self._flagged(role, flag)
             for other, taken in self.of.items():
                 if taken == column:
@@ -136,7 +131,7 @@ class _Chooser:
             raise BadFile(self.line, f"{what} is not a column of {self._layout()}; use 1 to {width}")
         found = [i for i, name in enumerate(self.names) if name == flag]
         found = found or [
-            i for i, name in enumerate(self.names) if name and self._name(i) == names.plain(flag)
+            i for i, name in enumerate(self.names) if name and self._name(i) == loose_name(flag)
         ]
         if len(found) == 1:
             return found[0]
@@ -149,6 +144,7 @@ class _Chooser:
 
     def _usual_names(self) -> None:
         free = self._free()
+        # A column that is taken gets a name that means nothing, so that the others keep their numbers.
         unclaimed = [name if i in free else "?x" for i, name in enumerate(self.names)]
         if "u" not in self.of and "v" not in self.of:
             pairs = [p for p in names.endpoint_pairs(unclaimed) if not self._dated(p[0])]
@@ -227,7 +223,9 @@ class _Chooser:
 
     def _check_delete_marks(self) -> None:
         """A column such as `deleted` holds no op words, and so would pass unnoticed."""
-        for column in self._free() if self.mapping.op is None and "op" not in self.of else ():
+        if self.mapping.op is not None or "op" in self.of:
+            return
+        for column in self._free():
             if self._name(column) in names.DELETE_MARKS and column not in self.tested:
                 name = shown(self.names[column])
                 self.report.warn(
@@ -258,8 +256,9 @@ class _Chooser:
         free, missing = self._free(), [role for role in "uv" if role not in self.of]
         if len(free) > 2 and not self.names and {row.cell(free[1]) for row in self.rows} <= _ARROWS:
             del free[1]
-        if len(untested := [i for i in free if i not in self.outcomes | set(self.row)]) == len(missing):
-            free = untested
+        otherwise_read = self.outcomes.union(self.field_lists[ROW_FIELD])
+        if len(unread := [i for i in free if i not in otherwise_read]) == len(missing):
+            free = unread
         if self.head.kind == "dimacs" or not (self.rows or self.names):
             free = [0, 1]
         is_counts = self.head.kind == "table" and len(self.names) > 2 and all(map(str.isdecimal, self.names))
@@ -287,22 +286,23 @@ class _Chooser:
         if score >= WARN:
             reasons = ", and ".join(reason for _, reason in signs)
             took = f"took columns {ends[0] + 1} and {ends[1] + 1} for the ends, though {reasons}"
-            self.report.warn(self.line, f"{took}; pass --u and --v to settle it")
+            self.report.warn(self.line, f"{took}; pass --u and --v to choose them")
 
     def _unclear(self, reason: str = "") -> BadFile:
-        return BadFile(
-            self.line,
-            f"cannot tell which columns of {self._layout()} are the ends of an "
-            f"edge{reason and f': {reason}'}; pass --u and --v, each a name or a column number from 1",
-        )
+        problem = f"cannot tell which columns of {self._layout()} are the ends of an edge"
+        if reason:
+            problem += f": {reason}"
+        return BadFile(self.line, f"{problem}; pass --u and --v, each a name or a column number from 1")
 
     def _time_format(self) -> str | None:
         """A column is left out if nobody needs it and it holds no times."""
         values, time_format = self._values(self.of["time"]), self.mapping.time_format
-        if time_format is None and values and all(map(compact_pattern, values)):
-            raise BadFile(
-                self.line, f"the time column holds {shown(values[0])}, {why_no_time(values[0], None)}"
-            )
+        if time_format is None and values:
+            fix = f"pass --time-format {compact_pattern(values[0])}, or --time-format {UNIX}"
+            try:
+                DateLikeNumbers.REFUSE.check(values, fix)
+            except InputError as error:
+                raise BadFile(self.line, str(error)) from None
         time_format = time_format or UNIX  # Among other numbers, digits that could be a date are none.
         if (
             not self.mapping.timed
@@ -337,7 +337,7 @@ class _Chooser:
                 return max(narrow, len(self.names))
         return max(narrow, self.widest)
 
-    def _watched(self) -> tuple[list[int], list[int]]:
+    def _columns_to_check(self) -> tuple[list[int], list[int]]:
         """The unused columns that hold op words or nothing so far, and those that hold a few labels."""
         declared = self.head.kind == "dimacs" or self.head.weights.endswith(_KONECT_WEIGHTS)
         if self.mapping.op is not None or "op" in self.of or declared:
@@ -345,14 +345,14 @@ class _Chooser:
         free = self._free()
         open_columns = [i for i in free if self._name(i) not in names.WEIGHTS and i not in self.outcomes]
         values = {i: {v.lower() for v in self._values(i)} for i in open_columns}
-        watched = [i for i, words in values.items() if words <= self.ops.keys()]
+        op_columns = [i for i, words in values.items() if words <= self.ops.keys()]
         labels = [
             i
             for i, words in values.items()
-            if i not in watched and len(words) <= _MAX_LABELS and not all(map(names.is_number, words))
+            if i not in op_columns and len(words) <= _MAX_LABELS and not all(map(names.is_number, words))
         ]
         beyond = range(max(*free, *self.of.values()) + 1, MAX_COLUMNS)
-        return [*watched, *beyond], labels
+        return [*op_columns, *beyond], labels
 
     def _numbered(self) -> bool:
         if self.head.dialect.exact:

@@ -7,8 +7,8 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from coverstream.formats.files import names
 from coverstream.formats.files.delimited.rows import Row
-from coverstream.formats.files.detect import names
 from coverstream.formats.files.problems import shown
 
 WARN, STOP = 1, 3
@@ -27,7 +27,7 @@ def signs_against(rows: list[Row], columns: list[int], is_guess: bool) -> Iterat
         yield from _of_rivals(rows, first, second, others)
 
 
-def doubt_about_ids(us: list[str], vs: list[str]) -> str | None:
+def warning_about_ids(us: list[str], vs: list[str]) -> str | None:
     """What the chosen columns seem to hold in place of plain ids. Any text is an id, so this only warns."""
 
     def ends_like(pattern: str) -> list[str]:

@@ -5,15 +5,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from coverstream.formats.files.delimited.rows import Dialect, Row
+from coverstream.formats.files.delimited.rows import MATRIX_BANNER, Dialect, Row
 from coverstream.formats.files.detect.header import Header, find_header
-from coverstream.formats.files.detect.names import endpoint_pairs
+from coverstream.formats.files.names import endpoint_pairs
 from coverstream.formats.files.options import BLANKS, FileOptions
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.mapping import Mapping
 
 SAMPLE_ROWS = 1000
-MATRIX_BANNER = ("%%matrixmarket", "%matrixmarket", "%% matrixmarket")
 
 _KEPT_COMMENT_BYTES = 1 << 14
 _DELIMITERS = "\t;,|"
@@ -69,13 +68,16 @@ def drop_comments(data: bytes, options: FileOptions) -> tuple[bytes, int]:
     return data[:first] + data[last:], data.count(b"\n", first, last)
 
 
+def read_exact_head(data: bytes, delimiter: str) -> Head:
+    """For text rewritten from another format: its first row is the header, and the rest are edges."""
+    dialect = Dialect(delimiter, exact=True)
+    rows = list(itertools.islice(dialect.rows(data), SAMPLE_ROWS))
+    header = Header(rows[0].cells, rows[0].line, rows[0].end) if rows else Header()
+    return Head(dialect, header.end, rows[1:], header, marks_are_ids=True)
+
+
 def read_head(data: bytes, mapping: Mapping, options: FileOptions) -> Head:
     """What the whole lines in `data` tell about their file. Raises `BadFile` where they are ambiguous."""
-    if options.exact:
-        dialect = Dialect(options.separator or ",", exact=True)
-        rows = list(itertools.islice(dialect.rows(data), SAMPLE_ROWS))
-        header = Header(rows[0].cells, rows[0].line, rows[0].end) if rows else Header()
-        return Head(dialect, header.end, rows[1:], header, marks_are_ids=True)
     if head := _dimacs(data, options):
         return head
     lines = list(itertools.islice(re.finditer(rb"(?m)^(?![ \t]*(?:[#%][ \t#%]|$)).+", data), 100))
@@ -131,7 +133,8 @@ def _sample(data: bytes, dialect: Dialect, options: FileOptions) -> tuple[list[R
     wanted = SAMPLE_ROWS
     for row in dialect.rows(data):
         rows.append(row)
-        wanted -= row.comment is None
+        if row.comment is None:
+            wanted -= 1
         if not wanted:
             break
     marks_are_ids = options.format in ("csv", "tsv") or (

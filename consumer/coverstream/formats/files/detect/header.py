@@ -1,17 +1,17 @@
-"""Tells titles and the header from the first edge, and stops where the rows do not settle it."""
+"""Tells titles and the header from the first edge, and stops where the rows leave that open."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from coverstream.formats.conditions.program import Conditions
+from coverstream.formats.files import names
 from coverstream.formats.files.delimited.rows import Dialect, Row
-from coverstream.formats.files.detect import names
 from coverstream.formats.files.options import BLANKS
 from coverstream.formats.files.problems import BadFile, shown
-from coverstream.formats.files.words import NO_OP, op_words
+from coverstream.formats.files.roles import given_names
 from coverstream.formats.mapping import Mapping
+from coverstream.formats.policies import FILE_OP_WORDS, loose_name
 
 _MAX_TITLE_ROWS = 30
 
@@ -38,12 +38,7 @@ def find_header(
     rows: list[Row], comments: list[Row], dialect: Dialect, mapping: Mapping, wanted: bool | None
 ) -> tuple[Header, list[Row]]:
     """The header, which may have no names, and the rows below it."""
-    flags = (mapping.u, mapping.v, mapping.graph, mapping.time, None if mapping.op == NO_OP else mapping.op)
-    asked = {
-        names.plain(flag)
-        for flag in (*flags, *Conditions(mapping).fields, *mapping.row)
-        if flag and not flag.isdecimal()
-    }
+    asked = set(map(loose_name, given_names(mapping)))
     if wanted is not False and (header := _over_row_numbers(rows)):
         return header, rows[1:]
     has_types = len(rows) > 1 and _are_types(rows[1])
@@ -60,9 +55,8 @@ def find_header(
     count = _rows_above_edges(rows, dialect, mapping, wanted) if rows else 0
     if count and (wanted or len(rows[count - 1].cells) == usual_width(rows[count:] or rows)):
         row = rows[count - 1]
-        return Header(row.cells, row.line, row.end, titles + rows[: count - 1], guessed=not wanted), rows[
-            count:
-        ]
+        header = Header(row.cells, row.line, row.end, titles + rows[: count - 1], guessed=not wanted)
+        return header, rows[count:]
     return Header(titles=titles + rows[:count]), rows[count:]
 
 
@@ -107,9 +101,9 @@ def _recurs(row: Row, below: Sequence[Row], columns: Sequence[int] | None = None
     """Whether a word of the row, or one like it with other digits, is a value in another row."""
     cells = row.cells if columns is None else [row.cell(column) for column in columns]
     own = {_shape(cell) for cell in cells if cell and not names.is_number(cell)}
-    same = sorted(map(names.plain, row.cells))
+    same = sorted(map(loose_name, row.cells))
     return any(
-        not own.isdisjoint(map(_shape, other.cells)) and sorted(map(names.plain, other.cells)) != same
+        not own.isdisjoint(map(_shape, other.cells)) and sorted(map(loose_name, other.cells)) != same
         for other in below
     )
 
@@ -117,7 +111,7 @@ def _recurs(row: Row, below: Sequence[Row], columns: Sequence[int] | None = None
 def _named_row(rows: list[Row], asked: set[str], wanted: bool | None) -> int | None:
     """The row near the top that has the names in the flags, or the usual ones."""
     for at, row in enumerate(rows[:_MAX_TITLE_ROWS]):
-        if len(row.cells) > 1 and asked and asked <= set(map(names.plain, row.cells)):
+        if len(row.cells) > 1 and asked and asked <= set(map(loose_name, row.cells)):
             return at
     width = usual_width(rows)
     for at, row in enumerate(rows[:_MAX_TITLE_ROWS]):
@@ -153,7 +147,7 @@ def _is_header(row: Row, pair: tuple[int, int], below: list[Row], has_rows_above
     if any(map(names.is_number, row.cells)) and not worded:
         return False
     others = (*names.OPS, *names.TIMES[:-1], *names.GRAPHS, *names.WEIGHTS)
-    if any(len(cell) > 1 and names.plain(cell) in others for cell in row.cells) and not _recurs(
+    if any(len(cell) > 1 and loose_name(cell) in others for cell in row.cells) and not _recurs(
         row, below, [i for i in range(len(row.cells)) if i not in pair]
     ):
         return True
@@ -173,7 +167,7 @@ def _comment_header(comments: list[Row], dialect: Dialect, width: int, asked: se
     for row in reversed(comments[-_MAX_TITLE_ROWS:]):
         text = re.sub(r"^\s*\w+:\s", "", row.comment or "")
         for cells in (dialect.cells(text.strip(" \t")), Dialect(BLANKS).cells(text.replace(",", " "))):
-            known = [names.plain(cell) for cell in cells]
+            known = [loose_name(cell) for cell in cells]
             usual = any(
                 abs(u - v) == 1
                 and all(name in leading for name in known[: min(u, v)])
@@ -187,7 +181,7 @@ def _comment_header(comments: list[Row], dialect: Dialect, width: int, asked: se
 
 def _rows_above_edges(rows: list[Row], dialect: Dialect, mapping: Mapping, wanted: bool | None) -> int:
     """How many rows are titles or a header of unknown names."""
-    ops = op_words(mapping)
+    ops = FILE_OP_WORDS.under(mapping)
 
     def typed(row: Row) -> frozenset[int]:
         values = enumerate(row.cells)
@@ -213,7 +207,7 @@ def _rows_above_edges(rows: list[Row], dialect: Dialect, mapping: Mapping, wante
         )
         return max(count, full + 1) if count <= _MAX_TITLE_ROWS else full + 1
     if count == 0:
-        return int(_is_header_over_text(rows, usual, dialect))
+        return 1 if _is_header_over_text(rows, usual, dialect) else 0
     return _rows_above_numbers(rows, count, kinds, usual) if count <= _MAX_TITLE_ROWS else 0
 
 

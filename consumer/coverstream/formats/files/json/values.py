@@ -1,12 +1,13 @@
 """Cuts JSON of any size into the small values that hold edges. Whoever reads a value checks its syntax."""
 
+import json
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from coverstream.formats.files.detect.names import endpoint_pairs
+from coverstream.formats.files.plan import JsonShape, Plan
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.source import MAX_RECORD_BYTES, Source
 from coverstream.formats.files.text import count_lines
@@ -20,8 +21,6 @@ _BATCH_VALUES = 1 << 14
 _QUOTE, _BACKSLASH, _COMMA, _LF, _SPACE = b'"\\,\n '
 _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
 _OUTSIDE, _OPENED, _AFTER_VALUE, _AFTER_COMMA, _CLOSED, _BROKEN = range(6)
-_LOWER_CASE = 0x2020
-_LIST_KEY = re.compile(rb'"((?i:%s))"\s*:\s*\[\s*[\[\]{]' % "|".join(EDGE_LISTS).encode())
 
 
 @hot
@@ -88,22 +87,6 @@ def _cut(data: Bytes, at: int, state: int, after_list: int, spans: Words) -> tup
     return count, at, state
 
 
-def key_starts(keys: list[bytes]) -> Bytes:
-    """For `has_key_start`: flags for the two bytes that follow the opening quote of each key."""
-    flags = np.zeros(1 << 16, np.uint8)
-    flags[[int.from_bytes(key[1:3], "little") | _LOWER_CASE for key in keys]] = 1
-    return flags
-
-
-@compiled_nogil
-def has_key_start(text: bytes, flags: Bytes) -> bool:
-    """Whether the text may hold one of those keys, in any letter case. It has no branch to mispredict."""
-    found = 0
-    for i in range(len(text) - 2):
-        found |= flags[text[i + 1] | text[i + 2] << 8 | _LOWER_CASE] & (text[i] == _QUOTE)
-    return found != 0
-
-
 class Values(NamedTuple):
     """Values that lie in one block of the text."""
 
@@ -117,6 +100,22 @@ class Values(NamedTuple):
     def line(self, index: int) -> int:
         return self.first_line + count_lines(self.data, self.spans[index, 0])
 
+    def load(self, index: int) -> Any:
+        """A value with its numbers as text."""
+        text = self.text(index)
+        try:
+            return json.loads(text, parse_int=str, parse_float=str)
+        except json.JSONDecodeError as error:
+            line = self.line(index) + error.lineno - 1
+            near = shown(error.doc[max(error.pos - 20, 0) :].strip().partition("\n")[0])
+            raise BadFile(line, f"the JSON is broken near {near}: {error.msg.removesuffix(' at')}") from None
+        except RecursionError:
+            raise BadFile(self.line(index), f"{shown(text)} is nested too deep") from None
+
+
+def blocks(source: Source, plan: Plan) -> Iterator[Values]:
+    return Cursor(source).values(enclosed=cast(JsonShape, plan.shape).enclosed)
+
 
 class Cursor:
     """A place in the text. It holds one block and the value that straddles its start."""
@@ -127,12 +126,23 @@ class Cursor:
         self._at = 0
         self._line = 1
 
-    def values(self) -> Iterator[Values]:
-        """The top-level values, with lists opened; or the edges that one enclosing object lists."""
-        if self._peek() == b"{" and self._encloses():
-            yield from self._enclosed()
-        else:
-            yield from self._run(_OUTSIDE, _OUTSIDE)
+    def values(self, *, enclosed: bool) -> Iterator[Values]:
+        """The edges that one enclosing object lists; or else the top-level values, with lists opened."""
+        return self._enclosed() if enclosed else self._run(_OUTSIDE, _OUTSIDE)
+
+    def lone_object(self) -> bytes | None:
+        """The first value, if it is an object and the last in its block. The cursor stays before it.
+
+        It is empty if there is no such object, and `None` for an object that is too large to be a record.
+        """
+        if self._peek() != b"{":
+            return b""
+        while (end := self._end()) < 0:
+            if len(self._data) - self._at > MAX_RECORD_BYTES:
+                return None
+            if not self._more():
+                return b""
+        return b"" if self._data[end:].strip() else self._data[self._at : end]
 
     def _more(self) -> bool:
         if len(self._data) - self._at > MAX_RECORD_BYTES:
@@ -177,23 +187,9 @@ class Cursor:
         start, self._at = self._at, end
         return self._data[start:end]
 
-    def _encloses(self) -> bool:
-        while (end := self._end()) < 0:
-            if len(self._data) - self._at > MAX_RECORD_BYTES:
-                return True
-            if not self._more():
-                return False
-        listed = _LIST_KEY.search(self._data, self._at, end)
-        if not listed or self._data[end:].strip():
-            return False
-        keys = [key.decode() for key in re.findall(rb'"(\w+)"\s*:', self._data[self._at : listed.start()])]
-        is_event = "u" in keys or (
-            endpoint_pairs(keys[:50]) and listed[1].lower() not in (b"edges", b"links")
-        )
-        return not is_event
-
     def _enclosed(self) -> Iterator[Values]:
-        start = self._error(
+        self._peek()
+        no_list = self._error(
             f"no list of edges under {EDGE_LISTS[0]!r} or {EDGE_LISTS[1]!r}, and too large or deep for one "
             "record; write one object for each edge"
         )
@@ -207,11 +203,14 @@ class Cursor:
                 continue
             if self._peek() == b"[":
                 self._at += 1
-                is_edges, has_list = key in EDGE_LISTS and self._peek() != b"]", has_list or key in EDGE_LISTS
+                has_list |= key in EDGE_LISTS
+                is_edges = key in EDGE_LISTS and self._peek() != b"]"
                 if is_edges and found:
                     raise self._error(f"{shown(key)} may be a second list of edges; keep only one")
                 found |= is_edges
-                yield from (values for values in self._run(_OPENED, _CLOSED) if is_edges)
+                for values in self._run(_OPENED, _CLOSED):  # Any other list is passed over.
+                    if is_edges:
+                        yield values
             elif self._value()[:1] == b'"' and key == "graph":
                 raise self._error("a graph's name beside a list of edges is not read; put it in each edge")
             while depth and self._take(b",}") == b"}":
@@ -219,7 +218,7 @@ class Cursor:
             if not depth:
                 break
         if not has_list:
-            raise start
+            raise no_list
         if self._peek():
             raise self._error("more follows the object that lists the edges; write one object for each edge")
 

@@ -7,12 +7,10 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from coverstream.formats.files.options import FileOptions
+from coverstream.formats.files.plan import Plan
 from coverstream.formats.files.problems import BadFile
-from coverstream.formats.files.rewritten import as_csv, read_edges, read_text
+from coverstream.formats.files.rewritten import as_csv, edges_as_csv
 from coverstream.formats.files.source import Source
-from coverstream.formats.mapping import Mapping
-from coverstream.model.events import Events
 
 
 @contextlib.contextmanager
@@ -27,7 +25,7 @@ def library_errors(name: str) -> Iterator[None]:
         raise BadFile(0, f"cannot be read as {name}: {str(error)[:300] or type(error).__name__}") from None
 
 
-def read_xlsx(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def xlsx(source: Source, plan: Plan) -> Iterator[bytes]:
     """The first sheet that holds anything. A formula gives its last value."""
     import openpyxl
 
@@ -50,11 +48,11 @@ def read_xlsx(source: Source, mapping: Mapping, options: FileOptions) -> Iterato
             for sheet in filled[:1]:
                 yield from (list(map(text, row)) for row in sheet.iter_rows(values_only=True))
 
-    file, source.report.unit = source.as_file(), "row"
-    return read_text(as_csv(rows()), source, mapping, options, exact=False)
+    file = source.as_file()
+    return as_csv(rows())
 
 
-def read_graphml(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def graphml(source: Source, plan: Plan) -> Iterator[bytes]:
     from networkx.readwrite.graphml import GraphMLReader
 
     text = re.sub(r"<\?xml.*?\?>", "", _text(source), count=1)  # It is decoded by now.
@@ -63,10 +61,10 @@ def read_graphml(source: Source, mapping: Mapping, options: FileOptions) -> Iter
         graphs = list(GraphMLReader(force_multigraph=True)(string=text))
     if len(graphs) != 1:
         raise BadFile(0, f"holds {len(graphs)} graphs; save one to a file")
-    return _read_graph(graphs[0], len(re.findall(r"<edge\s", text)), source, mapping, options)
+    return _graph_as_csv(graphs[0], len(re.findall(r"<edge\s", text)), source)
 
 
-def read_gml(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def gml(source: Source, plan: Plan) -> Iterator[bytes]:
     """Vertices go by their labels if each has its own, and else by their ids."""
     import networkx
 
@@ -76,10 +74,10 @@ def read_gml(source: Source, mapping: Mapping, options: FileOptions) -> Iterator
     labels = {node: str(label) for node, label in graph.nodes(data="label") if label not in (None, "")}
     if len(set(labels.values())) == len(graph):
         graph = networkx.relabel_nodes(graph, labels)
-    return _read_graph(graph, 0, source, mapping, options)
+    return _graph_as_csv(graph, 0, source)
 
 
-def read_pajek(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def pajek(source: Source, plan: Plan) -> Iterator[bytes]:
     import networkx
 
     text = re.sub(r"(?m)^\s*(?:%.*)?\n", "", _text(source))
@@ -94,16 +92,14 @@ def read_pajek(source: Source, mapping: Mapping, options: FileOptions) -> Iterat
         graph = networkx.parse_pajek(re.sub(r"(?im)^\*(?:arcs|edges).*", "*edges", text))
     if declared and not declared[2] and len(graph) < int(declared[1]):
         raise BadFile(0, "gives two vertices one label, which would make them one; rename them")
-    return _read_graph(graph, 0, source, mapping, options)
+    return _graph_as_csv(graph, 0, source)
 
 
 def _text(source: Source) -> str:
     return b"".join(source.blocks()).decode()
 
 
-def _read_graph(
-    graph: Any, listed: int, source: Source, mapping: Mapping, options: FileOptions
-) -> Iterator[Events]:
+def _graph_as_csv(graph: Any, listed: int, source: Source) -> Iterator[bytes]:
     """`listed` is the number of edges in the file, where the library may drop some."""
     if graph.number_of_edges() < listed:
         source.report.warn(
@@ -113,4 +109,4 @@ def _read_graph(
         )
     names = list(dict.fromkeys(name for _, _, values in graph.edges(data=True) for name in values))
     rows = ((u, v, *map(values.get, names)) for u, v, values in graph.edges(data=True))
-    return read_edges(names, rows, source, mapping, options)
+    return edges_as_csv(names, rows)

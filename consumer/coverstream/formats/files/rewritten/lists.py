@@ -3,26 +3,26 @@
 import csv
 import re
 from collections.abc import Iterator
+from typing import cast
 
-from coverstream.formats.files.options import BLANKS, FileOptions
+from coverstream.formats.files.options import BLANKS
+from coverstream.formats.files.plan import AdjacencyShape, Plan
 from coverstream.formats.files.problems import BadFile, shown
-from coverstream.formats.files.rewritten import read_edges
+from coverstream.formats.files.rewritten import edges_as_csv
 from coverstream.formats.files.source import Source
-from coverstream.formats.mapping import Mapping
-from coverstream.model.events import Events
 
 Lines = Iterator[tuple[int, str]]
 
 
-def read_adjacency(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def adjacency(source: Source, plan: Plan) -> Iterator[bytes]:
     """A vertex, perhaps a colon, and then its neighbours."""
+    shape = cast(AdjacencyShape, plan.shape)
 
     def edges(lines: Lines) -> Iterator[tuple[str, str]]:
         for number, line in lines:
-            # Tabs and commas part the cells where a line has them, so that names may hold spaces.
             named = re.match(r"\s*(\S+):(?:\s|$)", line)
             line = line[named.end() if named else 0 :].strip()
-            mark = options.separator or next((mark for mark in "\t;," if mark in line), BLANKS)
+            mark = next((mark for mark in shape.delimiters if mark in line), BLANKS)
             cells = [
                 *(named.groups() if named else ()),
                 *next(csv.reader([line], delimiter=mark, skipinitialspace=True)),
@@ -32,12 +32,12 @@ def read_adjacency(source: Source, mapping: Mapping, options: FileOptions) -> It
             yield from ((cells[0].strip(), cell.strip()) for cell in cells[1:] if cell.strip())
 
     lines = _lines(source, "#%")
-    if options.header and next(lines, None):
+    if shape.has_header and next(lines, None):
         source.report.skipped["as the header"] += 1
-    return read_edges((), edges(lines), source, mapping, options)
+    return edges_as_csv((), edges(lines))
 
 
-def read_sif(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def sif(source: Source, plan: Plan) -> Iterator[bytes]:
     """Cytoscape's: a vertex, a kind of interaction, and then its neighbours."""
 
     def edges(lines: Lines) -> Iterator[tuple[str, str, str]]:
@@ -51,10 +51,10 @@ def read_sif(source: Source, mapping: Mapping, options: FileOptions) -> Iterator
                 )
             yield from ((cells[0], target, cells[1]) for target in cells[2:])
 
-    return read_edges(["interaction"], edges(_lines(source, "")), source, mapping, options)
+    return edges_as_csv(["interaction"], edges(_lines(source, "")))
 
 
-def read_metis(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def metis(source: Source, plan: Plan) -> Iterator[bytes]:
     """`vertices edges [format [weights]]`, and then on line i the neighbours of vertex i."""
 
     def edges(lines: Lines) -> Iterator[tuple[int, int]]:
@@ -67,11 +67,10 @@ def read_metis(source: Source, mapping: Mapping, options: FileOptions) -> Iterat
         start, listed, imbalance, vertex = has_size + has_weights * int(sizes[4] or 1), 0, 0, 0
         for vertex, (number, line) in enumerate(lines, 1):
             for word in line.split()[start :: 1 + has_edge_weights]:
-                if not re.fullmatch("[0-9]{1,18}", word) or not 1 <= min(other := int(word), vertex) <= max(
-                    other, vertex
-                ) <= int(sizes[1]):
+                other = int(word) if re.fullmatch("[0-9]{1,18}", word) else 0
+                if other < 1 or max(other, vertex) > int(sizes[1]):
                     raise BadFile(number, f"{shown(word)} or its line is no vertex from 1 to {sizes[1]}")
-                # Each edge is listed at both ends.
+                # Each edge is listed at both ends, so these terms cancel out over a whole file.
                 imbalance += hash((vertex, other)) - hash((other, vertex))
                 if vertex <= other:
                     listed += 1
@@ -81,7 +80,7 @@ def read_metis(source: Source, mapping: Mapping, options: FileOptions) -> Iterat
         if listed != int(sizes[2]):
             source.report.warn(0, f"declares {sizes[2]} edges but holds {listed}; it may be cut short")
 
-    return read_edges((), edges(_lines(source, "%")), source, mapping, options)
+    return edges_as_csv((), edges(_lines(source, "%")))
 
 
 def _lines(source: Source, comment_marks: str) -> Lines:

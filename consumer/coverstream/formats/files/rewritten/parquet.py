@@ -1,8 +1,6 @@
 """Parquet, in batches. A file of nothing but ids goes straight to events, and any other through text."""
 
-import dataclasses
 import io
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,11 +9,10 @@ import pyarrow
 import pyarrow.csv
 import pyarrow.parquet
 
-from coverstream.formats.files.detect.columns import choose_columns
-from coverstream.formats.files.detect.head import SAMPLE_ROWS, read_head
-from coverstream.formats.files.options import FileOptions
+from coverstream.formats.files.delimited import reader as delimited
+from coverstream.formats.files.plan import Plan
 from coverstream.formats.files.problems import BadFile
-from coverstream.formats.files.rewritten import read_text
+from coverstream.formats.files.report import Report
 from coverstream.formats.files.rewritten.libraries import library_errors
 from coverstream.formats.files.rewritten.packing import pack_columns
 from coverstream.formats.files.source import Source
@@ -26,28 +23,31 @@ from coverstream.model.ids import MAX_ID_BYTES
 _BATCH_ROWS = 1 << 15
 
 
-def read(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
-    source.report.unit = "row"
+def batches(source: Source, plan: Plan) -> Iterator[Any]:
+    """Arrow's tables. There is at least one, so that a file with no rows still shows its columns."""
     with library_errors("Parquet"):
         file = pyarrow.parquet.ParquetFile(source.as_file(), buffer_size=1 << 20)
         # `pyarrow.table` would import pandas, which is slow.
-        batches: Iterator[Any] = (
-            _flat(pyarrow.Table.from_batches([batch])) for batch in file.iter_batches(_BATCH_ROWS)
-        )
-        first = next(batches, None)
-        if first is None:  # The file has columns, and no rows.
-            first = _flat(file.read())
-        exact = dataclasses.replace(options, delimiter=",", exact=True)
-        head = read_head(_as_csv(first.slice(0, SAMPLE_ROWS), header=True), mapping, exact)
-        columns = choose_columns(head, mapping, options.keep_times, source.report)
-        batches = itertools.chain([first], batches)
-        others = [i for i in (*columns.watched, *columns.labels) if i < first.num_columns]
-        if columns.of.keys() <= {"graph", "u", "v"} and not (others or columns.tested or columns.row):
-            for number, batch in enumerate(batches):
-                yield _events(batch, columns.of, number * _BATCH_ROWS)
-        else:
-            texts = (_as_csv(batch, header=batch is first) for batch in batches)
-            yield from read_text(texts, source, mapping, options)
+        tables = (_flat(pyarrow.Table.from_batches([batch])) for batch in file.iter_batches(_BATCH_ROWS))
+        table = next(tables, None)
+        if table is None:
+            table = _flat(file.read())
+    while table is not None:
+        yield table
+        with library_errors("Parquet"):
+            table = next(tables, None)
+
+
+def read(tables: Iterator[Any], plan: Plan, mapping: Mapping, report: Report) -> Iterator[Events]:
+    checked = [i for i in (*plan.checks.op_columns, *plan.checks.label_columns) if i < len(plan.header)]
+    if plan.roles.keys() <= {"graph", "u", "v"} and not checked and not any(plan.field_lists.values()):
+        for number, table in enumerate(tables):
+            with library_errors("Parquet"):
+                events = _events(table, dict(plan.roles), number * _BATCH_ROWS)
+            yield events
+    else:
+        texts = (as_csv(table, header=number == 0) for number, table in enumerate(tables))
+        yield from delimited.read(texts, plan, mapping, report)
 
 
 def _flat(table: Any) -> Any:
@@ -66,10 +66,11 @@ def _as_text(column: Any) -> Any:
         return pyarrow.chunked_array([texts], pyarrow.large_string())
 
 
-def _as_csv(table: Any, *, header: bool) -> bytes:
+def as_csv(table: Any, *, header: bool) -> bytes:
     out = io.BytesIO()
-    texts = pyarrow.Table.from_arrays(list(map(_as_text, table.columns)), table.column_names)
-    pyarrow.csv.write_csv(texts, out, pyarrow.csv.WriteOptions(include_header=header))
+    with library_errors("Parquet"):
+        texts = pyarrow.Table.from_arrays(list(map(_as_text, table.columns)), table.column_names)
+        pyarrow.csv.write_csv(texts, out, pyarrow.csv.WriteOptions(include_header=header))
     return out.getvalue()
 
 
@@ -90,7 +91,8 @@ def _events(table: Any, columns: dict[str, int], rows_before: int) -> Events:
             text = text.fill_null(DEFAULT_GRAPH if role == "graph" else "")
         bounds = np.frombuffer(text.buffers()[1], np.int64)[text.offset :][: len(text) + 1].copy()
         lengths = np.diff(bounds)
-        if len(bad := np.flatnonzero((lengths > MAX_ID_BYTES) | (lengths < (role != "graph")))):
+        shortest = 0 if role == "graph" else 1
+        if len(bad := np.flatnonzero((lengths > MAX_ID_BYTES) | (lengths < shortest))):
             problem = f"is empty or longer than {MAX_ID_BYTES} bytes; skip such rows with --where"
             raise BadFile(
                 rows_before + int(bad[0]) + 1, f"the id in {table.column_names[columns[role]]!r} {problem}"

@@ -3,17 +3,14 @@
 import re
 from collections.abc import Iterator
 
-from coverstream.formats.files.options import FileOptions
+from coverstream.formats.files.plan import Plan
 from coverstream.formats.files.problems import BadFile, shown
-from coverstream.formats.files.rewritten import read_text
 from coverstream.formats.files.source import Source
-from coverstream.formats.mapping import Mapping
-from coverstream.model.events import Events
 
 _QUOTED_CELL = re.compile(rb'(?m)(?<![^\t\n])".*?(?=\t|$)')
 
 
-def read_zeek(source: Source, mapping: Mapping, options: FileOptions) -> Iterator[Events]:
+def zeek(source: Source, plan: Plan) -> Iterator[bytes]:
     """An unset field is an empty cell."""
     headers: list[bytes] = []
 
@@ -32,6 +29,7 @@ def read_zeek(source: Source, mapping: Mapping, options: FileOptions) -> Iterato
         block = re.sub(rb"(?m)^#(\w+)[ \t]?(.*)", directive, block) if b"#" in block else block
         if b'"' in block:  # Zeek quotes nothing, so a cell that starts with a quote has it as text.
             block = _QUOTED_CELL.sub(lambda cell: b'"%s"' % cell[0].replace(b'"', b'""'), block)
+        # Twice, as neighbouring unset fields share a tab.
         return block.replace(b"\t-\t", b"\t\t").replace(b"\t-\t", b"\t\t").replace(b"\t-\n", b"\t\n")
 
-    return read_text(map(rewrite, source.whole_lines()), source, mapping, options, "tab")
+    return map(rewrite, source.whole_lines())

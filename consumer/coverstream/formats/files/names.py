@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from coverstream.formats.policies import loose_name
+
 
 def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
@@ -22,6 +24,8 @@ CATEGORIES = _words("type kind status state")
 MAYBE_OPS = (*_words("action event eventtype change changetype optype delta"), *CATEGORIES)
 """An op column if it holds op words; for a category, 1 and -1 are not enough."""
 DELETE_MARKS = _words("deleted isdeleted removed isremoved")
+DELETE_HINTS = _words("delete deleted del remove removed rm disconnect disconnected unlink unfollow unfriend")
+"""In a column of labels that is not read, these words suggest that it should be."""
 WEIGHTS = _words(
     "weight weights w wt rating ratings score value val cost count distance dist length capacity amount "
     "vote votes trust sentiment polarity strength stars duration"
@@ -45,11 +49,6 @@ _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _DATE = re.compile(r"(?:\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?:\d\d:\d\d)(?:[T ].*)?")
 
 
-def plain(name: str) -> str:
-    """A name without letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name).casefold()
-
-
 def is_number(value: str) -> bool:
     return _NUMBER.fullmatch(value) is not None
 
@@ -66,13 +65,13 @@ def is_noun(name: str) -> bool:
 
 def find(names: Sequence[str], wanted: Sequence[str]) -> int | None:
     """The column that has the earliest of the `wanted` names."""
-    known = [plain(name) for name in names]
+    known = [loose_name(name) for name in names]
     return next((known.index(name) for name in wanted if name in known), None)
 
 
 def endpoint_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     """The pairs of columns that are named as the ends of an edge; only those of the clearest kind."""
-    known = [plain(name) for name in names]
+    known = [loose_name(name) for name in names]
     sources = [(i, rest) for i, name in enumerate(known) for rest in _after(name, SOURCES)]
     targets = [(j, rest) for j, name in enumerate(known) for rest in _after(name, TARGETS)]
     worded = [(i, j, rest) for i, rest in sources for j, other in targets if rest == other and i != j]
