@@ -20,13 +20,22 @@ def read_events(args: argparse.Namespace, mapping: Mapping, *, keep_times: bool 
     if not os.path.isfile(args.file):
         yield from batches
         return
-    sys.setswitchinterval(_GIL_SECONDS)
-    with contextlib.closing(batches), ThreadPoolExecutor(1, "reader") as reader:
+    with _short_switch_interval(), contextlib.closing(batches), ThreadPoolExecutor(1, "reader") as reader:
         events = next(batches, None)  # Some formats are read whole at first, and Ctrl-C must end that.
         while events is not None:
             ahead = reader.submit(next, batches, None)
             yield events
             events = ahead.result()
+
+
+@contextlib.contextmanager
+def _short_switch_interval() -> Iterator[None]:
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(_GIL_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)
 
 
 def _read(args: argparse.Namespace, mapping: Mapping, keep_times: bool) -> Generator[Events, None, None]:
