@@ -1,6 +1,7 @@
 """Fixtures for all tests: real brokers, the data sets, and a clean environment."""
 
 import contextlib
+import gc
 import os
 import threading
 from collections import Counter
@@ -9,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from coverstream.testing import Pipeline
 from coverstream.testing.apache import ApacheKafka, missing_tools
 from coverstream.testing.brokers import NoBroker, broker
-from tests import needs
+from tests import needs, process_state
+from tests.services import LocalPipeline
 
 NO_KAFKA = "needs Kafka: "
 LONGEST = ("soak", "components", "faults", "native", "warmup", "updates", "solvers")
@@ -88,6 +89,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: (not item.get_closest_marker("kafka"), item.path.parent.name not in LONGEST))
 
 
+def pytest_collection_finish():
+    """As the commands do. Collections would else go through all that the imports made, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 def pytest_terminal_summary(terminalreporter):
     files, reasons = Counter(), set()
     for report in terminalreporter.stats.get("skipped", ()):
@@ -159,6 +166,16 @@ def _without_the_developers_settings():
         yield
 
 
+@pytest.fixture(autouse=True)
+def _process_is_left_as_it_was():
+    """A test that changes the whole process must change it back, or later ones would depend on it."""
+    before = process_state.current()
+    yield
+    after = process_state.current()
+    process_state.restore(before)
+    assert after == before, "the test changed the process"
+
+
 @pytest.fixture(scope="session")
 def coverstream_kafka(kafka):
     """Gives the package's own `coverstream_service` fixture the shared broker."""
@@ -167,6 +184,15 @@ def coverstream_kafka(kafka):
 
 @pytest.fixture
 def pipelines(kafka):
-    """Takes settings and returns a `Pipeline` with no process started. It ends with the test."""
+    """Takes settings and returns a `LocalPipeline` with no service started. It ends with the test."""
     with contextlib.ExitStack() as stack:
-        yield lambda address=kafka, **settings: stack.enter_context(Pipeline(address, **settings))
+        yield lambda address=kafka, **settings: stack.enter_context(LocalPipeline(address, **settings))
+
+
+@pytest.fixture
+def running_pipeline(pipelines, request):
+    """As `coverstream_service`, with the service in this process."""
+    mark = request.node.get_closest_marker("coverstream")
+    pipeline = pipelines(**mark.kwargs if mark else {})
+    pipeline.start().wait_until_ready()
+    return pipeline

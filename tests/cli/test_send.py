@@ -11,8 +11,7 @@ SEND = [sys.executable, "-m", "coverstream", "send"]
 
 
 def send(pipeline, text, *flags):
-    environment = pipeline.environment(failed=None, updates=None)
-    done = subprocess.run([*SEND, "-", *flags], input=text, env=environment, capture_output=True, text=True)
+    done = pipeline.command("send", "-", *flags, text=text, failed=None, updates=None)
     assert done.returncode == 0, done.stderr
     return done.stderr
 

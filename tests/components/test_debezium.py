@@ -37,7 +37,7 @@ def test_results_follow_sql_through_snapshots_updates_a_replay_and_a_truncate(ka
         eventually(lambda: topic in admin.list_topics(timeout=30).topics, 120)
         settings = tomllib.loads((EXAMPLE / "coverstream.toml").read_text()) | {"input_topic": topic}
         pipeline = pipelines(**settings, kafka={"session.timeout.ms": 3000})
-        process, steps = pipeline.start(), iter(range(900_000, 999_999))
+        process, steps = pipeline.spawn(), iter(range(900_000, 999_999))
 
         def check(statements="SELECT 1"):
             """A last row, with a vertex of its own, shows when all that came before it has arrived."""

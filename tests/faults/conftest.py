@@ -2,8 +2,8 @@ import contextlib
 
 import pytest
 
-from coverstream.testing import Pipeline
 from tests.faults.rig import QUICK, K, Rig
+from tests.services import LocalPipeline
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def rigs_at(tmp_path):
     with contextlib.ExitStack() as stack:
 
         def make(address, **settings):
-            pipeline = Pipeline(address, **{"k": K, "kafka": QUICK} | settings)
+            pipeline = LocalPipeline(address, **{"k": K, "kafka": QUICK} | settings)
             return Rig(stack.enter_context(pipeline), tmp_path)
 
         yield make

@@ -3,8 +3,6 @@
 import json
 import os
 import random
-import subprocess
-import sys
 import tempfile
 import time
 import uuid
@@ -24,7 +22,7 @@ from tests.waiting import eventually
 
 K = 6
 GRAPHS = ("a", "b", "d", "e")  # One for each kernels partition.
-PATIENCE = 180  # A process may have to compile first.
+TIMEOUT = 180  # A process may have to compile first.
 QUICK = {"session.timeout.ms": 3000, "heartbeat.interval.ms": 300, "transaction.timeout.ms": 4000}
 PROTOCOLS = {"cooperative": QUICK, "kip848": QUICK | {"group.protocol": "consumer"}}
 
@@ -36,7 +34,7 @@ def each_protocol(*, slow=None):
 
 
 def until(condition):
-    return eventually(condition, PATIENCE)
+    return eventually(condition, TIMEOUT)
 
 
 def logged(process, message):
@@ -84,7 +82,8 @@ class Faulty(Process):
 class Rig:
     def __init__(self, pipeline, folder):
         self.pipeline, self.settings, self.folder = pipeline, pipeline.settings, folder
-        self.servers, self.start = self.settings.bootstrap_servers, pipeline.start
+        self.servers, self.clock = self.settings.bootstrap_servers, pipeline.clock
+        self.start, self.spawn, self.command = pipeline.start, pipeline.spawn, pipeline.command
         self._client = {"bootstrap.servers": self.servers, "log_level": 0, "reconnect.backoff.max.ms": 500}
         self.admin = AdminClient(self._client)
         self.producer = self.new_producer()
@@ -94,7 +93,7 @@ class Rig:
         self._live = []
         self._random = random.Random(0)
 
-    def start_faulty(self, *arguments, **settings):
+    def spawn_faulty(self, *arguments, **settings):
         self.pipeline.processes.append(Faulty(arguments, self.pipeline.environment(**settings), self.folder))
         return self.pipeline.processes[-1]
 
@@ -102,13 +101,6 @@ class Rig:
         process = self.start("--exit-at-end", **settings)
         assert process.wait() == 0, process.log
         return process
-
-    def command(self, *arguments, answer="", **settings):
-        command = [sys.executable, "-m", "coverstream", *arguments]
-        environment = self.pipeline.environment(**settings)
-        return subprocess.run(
-            command, input=answer, env=environment, cwd=self.folder, capture_output=True, text=True
-        )
 
     def new_producer(self):
         return Producer(self._client | {"enable.idempotence": True})
@@ -122,7 +114,7 @@ class Rig:
         """Another application's producer, in a transaction that stays open until the test ends it."""
         own = {"transactional.id": uuid.uuid4().hex, "transaction.timeout.ms": 600_000}
         producer = Producer(self._client | own)
-        producer.init_transactions(PATIENCE)
+        producer.init_transactions(TIMEOUT)
         producer.begin_transaction()
         return producer
 
@@ -161,7 +153,7 @@ class Rig:
             send(partition, json.dumps(event), self.events, graph, u, v, delta)
         for partition in range(self.partitions):
             send(partition, bad[partition % len(bad)], self.bad)
-        assert producer.flush(PATIENCE) == 0
+        assert producer.flush(TIMEOUT) == 0
         assert not failures
 
     def strike(self, process, action, stage, step):
@@ -176,7 +168,7 @@ class Rig:
 
         until(obeyed)
 
-    def settle(self, pipeline=None):
+    def wait_for_results(self, pipeline=None):
         """Returns each graph's result, once it reflects all of its events."""
         results = {}
         for graph in GRAPHS:
@@ -188,7 +180,7 @@ class Rig:
 
     def audit(self, pipeline=None):
         """Every result is right for its offsets, none goes back, and each bad record is reported once."""
-        self.settle(pipeline)
+        self.wait_for_results(pipeline)
         settings, before = (pipeline or self.pipeline).settings, {}
         events = sorted(self.events)
         for result in read_json(self.servers, settings.output_topic):
@@ -246,4 +238,4 @@ class Rig:
 
     def overwrite(self, message, value):
         self.producer.produce(message.topic(), value, message.key(), message.partition())
-        assert self.producer.flush(PATIENCE) == 0
+        assert self.producer.flush(TIMEOUT) == 0

@@ -3,14 +3,15 @@
 from confluent_kafka import Consumer
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
-from coverstream.testing import Pipeline
 from tests.clusters import WithoutTransactions, set_produce_quota
 from tests.faults.rig import GRAPHS, QUICK, assert_stops, logged, until
+from tests.services import LocalPipeline
 from tests.topics import read_json, write_topic
+from tests.waiting import until_later
 
 
-def assert_is_loud(process, kind, what, fix):
-    until(lambda: f'coverstream_trouble{{kind="{kind}"}} 1' in process.get("/metrics")[1])
+def assert_is_loud(process, clock, kind, what, fix):
+    until_later(clock, 5, lambda: f'coverstream_trouble{{kind="{kind}"}} 1' in process.get("/metrics")[1])
     status, text = process.get("/readyz")
     assert (status, what in text) == (503, True), text
     line = logged(process, what)[0]
@@ -20,12 +21,14 @@ def assert_is_loud(process, kind, what, fix):
 def test_a_broker_that_serves_all_but_transactions_fails_both_probes(apache_kafka):
     with (
         WithoutTransactions() as cluster,
-        Pipeline(cluster.bootstrap_servers, k=1, stall_timeout=3) as pipeline,
+        LocalPipeline(cluster.bootstrap_servers, k=1, stall_timeout="10m") as pipeline,
     ):
         pipeline.insert([(1, 2), (3, 4)])
         process = pipeline.start()
-        assert_is_loud(process, "transactions", "cannot begin transactions", "replication.factor")
-        until(lambda: process.get("/healthz")[0] == 503)
+        assert_is_loud(
+            process, pipeline.clock, "transactions", "cannot begin transactions", "replication.factor"
+        )
+        until_later(pipeline.clock, 60, lambda: process.get("/healthz")[0] == 503)
         lags = [
             line for line in process.get("/metrics")[1].splitlines() if line.startswith("coverstream_lag")
         ]
@@ -33,7 +36,7 @@ def test_a_broker_that_serves_all_but_transactions_fails_both_probes(apache_kafk
 
 
 def test_commits_that_do_not_get_through_are_loud_until_they_do(rigs):
-    rig = rigs(stall_timeout=3)
+    rig = rigs(stall_timeout="10m")
     client_id = rig.settings.group_id
     process = rig.start(kafka=QUICK | {"client.id": client_id}).wait_until_ready()
     set_produce_quota(rig.servers, client_id, 8)
@@ -42,10 +45,10 @@ def test_commits_that_do_not_get_through_are_loud_until_they_do(rigs):
         rig.feed(16)
         return logged(process, "cannot commit")
 
-    until(has_noticed)
-    assert_is_loud(process, "commits", "cannot commit", "quota")
-    until(lambda: process.get("/healthz")[0] == 503)
-    process.popen.kill()  # The broker would hold its connections for minutes.
+    until_later(rig.clock, 5, has_noticed)
+    assert_is_loud(process, rig.clock, "commits", "cannot commit", "quota")
+    until_later(rig.clock, 60, lambda: process.get("/healthz")[0] == 503)
+    process.popen.terminate()  # The broker would hold its connections for minutes.
     set_produce_quota(rig.servers, client_id, None)
     rig.start()
     rig.audit()
@@ -71,6 +74,7 @@ def test_a_deleted_or_new_output_topic_is_compacted_and_gets_the_results_of_quie
     )
     rig.delete(output)
     write_topic(rig.servers, rig.settings.input_topic, [{"u": 1, "v": 2, "graph": "a"}])
+    until_later(rig.clock, 5, lambda: process.popen.poll() is not None)
     assert_stops(process, 1, output, "was deleted")
     assert output not in rig.admin.list_topics(timeout=60).topics
 

@@ -11,6 +11,7 @@ from coverstream.service.kafka import clients
 from coverstream.testing.apache import HOST, free_port
 from tests.faults.rig import QUICK, assert_stops, until
 from tests.topics import read_topic, write_topic
+from tests.waiting import until_later
 
 # The hashes that Apache Kafka's own tests expect of its murmur2 (UtilsTest.testMurmur2).
 JAVA_HASHES = {
@@ -46,7 +47,7 @@ def test_a_topic_deleted_and_made_again_is_detected_running_and_stopped(rigs):
     rig = rigs(kafka=QUICK | {"session.timeout.ms": 30_000})
     topic = rig.settings.input_topic
     rig.feed()
-    process = rig.start()
+    process = rig.spawn()
     rig.audit()
     process.popen.send_signal(signal.SIGSTOP)  # So that it never sees the topic missing or short.
     rig.delete(topic)
@@ -74,7 +75,7 @@ def test_partition_counts_may_differ_and_growth_is_refused_until_allowed(rigs):
 
     rig.feed()
     process = rig.start(partitions=2)  # For the topics that it makes.
-    rig.settle()
+    rig.wait_for_results()
     grow()
     assert_stops(process, 1, "from 3 to 4 partitions", "ALLOW_PARTITION_GROWTH")
     assert_stops(rig.start(), 1, "from 3 to 4 partitions", "ALLOW_PARTITION_GROWTH")
@@ -125,14 +126,15 @@ def test_the_prefetch_queue_is_bounded_and_does_not_idle(rigs, monkeypatch):
 
 
 def test_one_stalled_partition_fails_the_health_probe_while_the_others_go_on(rigs):
-    rig = rigs(stall_timeout=3)
+    rig = rigs(stall_timeout="10m")
     process = rig.start().wait_until_ready()
     blocker = rig.transaction()
     blocker.produce(rig.settings.input_topic, b"never committed", partition=2)
     assert blocker.flush(60) == 0
     rig.feed()
     rig.pipeline.wait("a")
-    until(lambda: process.get("/healthz") == (503, STALLED))
+    assert process.get("/healthz")[0] == 200
+    until_later(rig.clock, 60, lambda: process.get("/healthz") == (503, STALLED))
     blocker.abort_transaction(60)
     rig.audit()
     until(lambda: process.get("/healthz")[0] == 200)

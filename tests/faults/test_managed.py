@@ -36,17 +36,17 @@ def test_a_topic_policy_tokens_and_expiring_transactional_ids(managed, rigs_at):
         "kafka": QUICK | {"security.protocol": "SASL_PLAINTEXT"},
     }
     assert_stops(rig.start(**login, oauth_callback="tests.clusters:absent"), 2, "OAUTH_CALLBACK", "absent")
-    refused = rig.start(**login, oauth_callback="tests.clusters:no_token")
+    refused = rig.spawn(**login, oauth_callback="tests.clusters:no_token")
     process = rig.start(**login, oauth_callback="tests.clusters:short_token")
     rig.feed()
-    rig.settle()
+    rig.wait_for_results()
     assert config_of(rig, rig.settings.state_topic) == {
         "cleanup.policy": "compact",
         "segment.bytes": str(64 << 20),
     }
     assert config_of(rig, rig.settings.output_topic)["max.message.bytes"] == str(8 << 20)
 
-    time.sleep(15)  # The brokers forget the idle transactional ids, and the tokens expire.
+    time.sleep(15)  # By the broker's clock, it forgets the idle transactional ids and the tokens expire.
     rig.feed()
     rig.audit()
     assert logged(process, "a commit failed")

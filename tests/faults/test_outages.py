@@ -8,7 +8,7 @@ from tests.faults.rig import PROTOCOLS, assert_stops, logged, until
 
 def test_an_unreachable_broker_and_a_missing_input_topic_each_give_one_message(rigs):
     rig, closed = rigs(), f"{HOST}:{free_port()}"
-    process = rig.start(bootstrap_servers=closed, connect_timeout=2)
+    process = rig.spawn(bootstrap_servers=closed, connect_timeout=2)
     assert_stops(process, 1, f"cannot reach Kafka at {closed}", "BOOTSTRAP_SERVERS")
     assert len(process.log.splitlines()) <= 2
     missing = f"{rig.settings.group_id}.missing"
@@ -19,13 +19,13 @@ def test_an_unreachable_broker_and_a_missing_input_topic_each_give_one_message(r
 def test_an_outage_is_waited_out_and_sigterm_does_not_wait_for_a_close_that_never_returns(own_kafka, rigs_at):
     cluster = own_kafka()
     rigs = [rigs_at(cluster.bootstrap_servers, kafka=kafka, stall_timeout=3) for kafka in PROTOCOLS.values()]
-    patient = [rig.start_faulty() for rig in rigs]
-    leaving = rigs[0].start()
+    staying = [rig.spawn_faulty() for rig in rigs]
+    leaving = rigs[0].spawn()
     rigs[0].wait_for_shares(2, 2)
-    for rig, process in zip(rigs, patient, strict=True):
+    for rig, process in zip(rigs, staying, strict=True):
         rig.strike(process, "hold", "ingest", "begun")
     # Kafka can lose the marker of a commit if its only broker stops just then, so all writers rest first.
-    resting = [*patient, leaving]
+    resting = [*staying, leaving]
     for process in resting:
         process.popen.send_signal(signal.SIGSTOP)
     for rig in rigs:
@@ -33,16 +33,16 @@ def test_an_outage_is_waited_out_and_sigterm_does_not_wait_for_a_close_that_neve
     cluster.stop(0, kill=True)
     for process in resting:
         process.popen.send_signal(signal.SIGCONT)
-    for process in patient:
+    for process in staying:
         process.release()  # Its commit meets the outage.
 
     until(lambda: all(p.get("/readyz") == (503, "Kafka is unreachable\n") for p in resting))
     leaving.popen.terminate()
     assert leaving.wait(30) == 0
-    assert [process.get("/healthz")[0] for process in patient] == [200, 200]
+    assert [process.get("/healthz")[0] for process in staying] == [200, 200]
 
     cluster.start(0)
-    for rig, process in zip(rigs, patient, strict=True):
+    for rig, process in zip(rigs, staying, strict=True):
         rig.feed()
         rig.audit()
         process.wait_until_ready()

@@ -12,7 +12,7 @@ def test_offsets_that_were_read_before_a_rivals_commit_do_not_condemn_the_state(
     rig = rigs()
     rig.feed()
     rig.run_to_end()
-    slow = rig.start_faulty(kafka=QUICK | {"max.poll.interval.ms": 4000})
+    slow = rig.spawn_faulty(kafka=QUICK | {"max.poll.interval.ms": 4000})
     for thread, step in ((RESTORER, "offsets_read"), ("ingest", "polled")):
         slow.order("hold", thread, step)
         until(slow.has_obeyed)
@@ -33,9 +33,9 @@ def test_offsets_that_were_read_before_a_rivals_commit_do_not_condemn_the_state(
 def test_input_that_was_deleted_after_a_rival_read_it_is_no_loss(rigs, protocol):
     """It learns that from a fetch, or else when it gets back partitions whose beginning has moved."""
     rig = rigs(kafka=PROTOCOLS[protocol])
-    frozen = rig.start()
+    frozen = rig.spawn()
     rig.feed()
-    rig.settle()
+    rig.wait_for_results()
     frozen.popen.send_signal(signal.SIGSTOP)
     time.sleep(1)  # Its last fetch ends empty.
     rig.feed()

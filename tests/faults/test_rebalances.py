@@ -21,7 +21,7 @@ def test_processes_join_leave_and_die_under_load_and_no_pause_survives_reassignm
     try:
         second = rig.start()
         rig.wait_for_shares(1, 1)
-        standby = rig.start()
+        standby = rig.spawn()
         rig.wait_for_shares(0, 1, 1)
         standby.wait_until_ready()
         assert second.stop() == 0
@@ -57,9 +57,9 @@ def test_each_stage_alone_runs_to_the_end_even_of_nothing(rigs):
 
 def test_a_commit_refused_during_a_rebalance_drops_memory_and_restores(rigs):
     rig = rigs(kafka=QUICK | {"transaction.timeout.ms": 300_000, "session.timeout.ms": 30_000})
-    first = rig.start_faulty()
+    first = rig.spawn_faulty()
     rig.feed()
-    rig.settle()  # So that the commit that is held is one of events.
+    rig.wait_for_results()  # So that the commit that is held is one of events.
     rig.strike(first, "hold", "ingest", "written")
     rig.start(stage="ingest")
     until(lambda: len(rig.shares()) == 2)
@@ -71,9 +71,9 @@ def test_a_commit_refused_during_a_rebalance_drops_memory_and_restores(rigs):
 
 def test_revokes_with_a_transaction_with_none_and_twice_in_a_row_send_no_stray_offsets(rigs):
     rig = rigs(kafka=PROTOCOLS["kip848"] | {"transaction.timeout.ms": 300_000})
-    first = rig.start_faulty()
+    first = rig.spawn_faulty()
     rig.feed()
-    rig.settle()
+    rig.wait_for_results()
     rig.start(stage="ingest")
     until(lambda: rig.shares() == [2, 2])
     rig.strike(first, "hold", "ingest", "offsets_sent")
@@ -92,13 +92,13 @@ def test_revokes_with_a_transaction_with_none_and_twice_in_a_row_send_no_stray_o
 def test_a_slow_member_starts_no_rebalance_loop_and_commits_nothing_for_lost_partitions(rigs, protocol):
     """It wakes to an empty group, for which a broker checks commits the least."""
     rig = rigs(kafka=PROTOCOLS[protocol])
-    slow = rig.start_faulty(kafka=PROTOCOLS[protocol] | {"max.poll.interval.ms": 5000})
+    slow = rig.spawn_faulty(kafka=PROTOCOLS[protocol] | {"max.poll.interval.ms": 5000})
     rig.feed()
-    rig.settle()  # So that the commit that is held is one of events.
+    rig.wait_for_results()  # So that the commit that is held is one of events.
     rig.strike(slow, "hold", "ingest", "begun")
     rig.feed()
     rig.run_to_end(stage="ingest")
-    rig.settle()
+    rig.wait_for_results()
     slow.release()
     until(lambda: any(line["group"] == rig.settings.group_id for line in logged(slow, "a commit failed")))
     rig.wait_for_shares(4)
@@ -112,8 +112,8 @@ def test_two_groups_side_by_side_do_not_fence_each_other(rigs, pipelines):
     processes = [rig.start(), other.start()]
     for _ in range(3):
         rig.feed()
-        rig.settle()
-        rig.settle(other)
+        rig.wait_for_results()
+        rig.wait_for_results(other)
     rig.audit()
     rig.audit(other)
     assert not any(logged(process, "a commit failed") for process in processes)

@@ -69,21 +69,21 @@ def test_a_changed_question_is_refused_until_a_reset_which_replays_the_input(rig
     rig = rigs()
     rig.feed()
     live = rig.start()
-    rig.settle()
+    rig.wait_for_results()
     refused = rig.command("reset", "--yes")
     assert (refused.returncode, "is live" in refused.stderr) == (1, True), refused.stderr
     assert live.stop() == 0
 
-    declined = rig.command("reset", answer="no\n")
+    declined = rig.command("reset", text="no\n")
     assert (declined.returncode, "nothing was changed" in declined.stderr) == (2, True), declined.stderr
     assert_stops(rig.start(k=K + 1, stage="ingest"), 2, f"K was {K} and is now {K + 1}", FIX)
     assert_stops(rig.start(engine="exact", stage="solve"), 2, "ENGINE was pdpsa and is now exact", FIX)
     assert_stops(rig.start(problem="fvs", stage="ingest"), 2, "PROBLEM was cover and is now fvs", FIX)
 
-    confirmed = rig.command("reset", answer="yes\n")
+    confirmed = rig.command("reset", text="yes\n")
     assert confirmed.returncode == 0, confirmed.stderr
     assert rig.settings.state_topic in confirmed.stderr
     rig.run_to_end(k=K + 1)
-    for graph in rig.settle():
+    for graph in rig.wait_for_results():
         result = rig.pipeline.wait(graph, lambda result: result.k == K + 1)
         assert result.edges == sum(event[-1] for event in rig.events if event[2] == graph)

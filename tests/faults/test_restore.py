@@ -4,6 +4,7 @@ import base64
 import random
 import signal
 
+from coverstream import warmup
 from tests.faults.rig import QUICK, logged, until
 from tests.topics import read_topic
 
@@ -24,11 +25,11 @@ def test_restore_ends_by_position_when_the_last_record_is_a_marker_or_gone(rigs)
     topics = rig.settings.state_topic, rig.settings.kernels_topic
     for topic in topics:
         rig.create(topic, EAGER_COMPACTION)
-    process = rig.start(snapshot_interval=0.1)
+    process = rig.spawn(snapshot_interval=0.1)
 
     def compacted(topic):
         rig.feed()
-        rig.settle()
+        rig.wait_for_results()
         written_once = b"start/", b"output/"
         messages = list(read_topic(rig.servers, topic))
         return min(message.offset() for message in messages if not message.key().startswith(written_once)) > 2
@@ -63,7 +64,7 @@ def test_an_open_transaction_that_hides_later_state_is_waited_for_through_a_reba
     old = rig.start().wait_until_ready()
     blocker = leave_open(rig, rig.settings.state_topic)
     rig.feed()
-    rig.settle()
+    rig.wait_for_results()
     assert old.stop() == 0
     published = len(list(read_topic(rig.servers, rig.settings.kernels_topic)))
     rig.feed()
@@ -82,7 +83,7 @@ def test_a_restore_and_a_solve_that_outlast_the_poll_interval_keep_their_member(
     choose = random.Random(0).sample
     rig.pipeline.insert([choose(range(400), 2) for _ in range(6000)], "hard")
     rig.run_to_end(stage="ingest")
-    assert rig.command("compile").returncode == 0
+    warmup.prepare("long cover")
     blocker = leave_open(rig, rig.settings.state_topic)
     process = rig.start(time_limit=9)
     result = rig.pipeline.wait("hard")

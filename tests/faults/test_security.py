@@ -82,7 +82,7 @@ def the_least_acls_work_and_a_password_file_stays_secret(secure, rig, tmp_path):
     file.write_text(password + "\n")
     settings = login(user, sasl_password_file=file, debug="conf,security,broker") | {"log_level": "debug"}
     rig.feed()
-    process = rig.start(**settings).wait_until_ready()
+    process = rig.spawn(**settings).wait_until_ready()
     rig.audit()
     shown = [process.get(route)[1] for route in ROUTES]
     assert process.stop() == 0
@@ -122,7 +122,7 @@ def each_refusal_gives_one_message(secure, rig):
         ({"sasl_password": wrong}, "check the credentials"),
         ({"ssl_ca_location": secure.untrusted_ca}, "check the certificates"),
     ):
-        process = rig.start(**login(secure.permitted, **changes))
+        process = rig.spawn(**login(secure.permitted, **changes))
         assert_stops(process, 1, phrase, secure.bootstrap_servers)
         assert len(process.log.splitlines()) <= 2
         assert wrong not in process.log

@@ -41,7 +41,7 @@ def test_a_group_is_upgraded_one_process_at_a_time_and_from_a_kill(rigs, old_cod
     rig.wait_for_shares(2, 2)
     for _ in range(3):
         rig.feed(bad=REFUSED_BY_THE_RELEASE)
-        assert all(result.ranking is None for result in rig.settle().values())
+        assert all(result.ranking is None for result in rig.wait_for_results().values())
 
     until(lambda: len(read_json(rig.servers, rig.settings.dead_letters_topic)) == len(rig.bad))
     killed.popen.kill()

@@ -3,26 +3,18 @@ import gzip
 import itertools
 import json
 import random
-import subprocess
-import sys
-import time
 
 import pytest
 
 from tests.oracle import Multigraph, assert_right, is_cover
 from tests.topics import read_json, write_topic
-from tests.waiting import eventually
-
-
-def command(pipeline, *arguments, **options):
-    line = [sys.executable, "-m", "coverstream", *map(str, arguments)]
-    return subprocess.run(line, env=pipeline.environment(), capture_output=True, text=True, **options)
+from tests.waiting import eventually, until_later
 
 
 def test_the_flights_have_a_cover_of_116_and_none_of_115(pipelines, datasets, run_to_end):
     file = datasets / "streams" / "hflights-by-time.csv.gz"
     pipeline = pipelines(k=116)
-    assert command(pipeline, "send", file, "--u", "tailnum", "--v", "dest").returncode == 0
+    assert pipeline.command("send", file, "--u", "tailnum", "--v", "dest").returncode == 0
     result = run_to_end(pipeline)["default"]
     with gzip.open(file, "rt") as lines:
         edges = [(row["tailnum"], row["dest"]) for row in csv.DictReader(lines)]
@@ -30,7 +22,7 @@ def test_the_flights_have_a_cover_of_116_and_none_of_115(pipelines, datasets, ru
     assert is_cover(edges, set(result["solution"]))
     assert result["edges"] == sum(result["offsets"].values()) == len(edges)
     assert len(result["offsets"]) == 4
-    assert json.loads(command(pipeline, "show", "default", "--json").stdout) == result
+    assert json.loads(pipeline.command("show", "default", "--json").stdout) == result
     assert (
         run_to_end(pipelines(k=115, input_topic=pipeline.settings.input_topic))["default"]["status"] == "no"
     )
@@ -79,35 +71,38 @@ def test_a_solution_is_kept_while_it_is_minimum_even_across_a_restart(pipelines)
 
 
 @pytest.mark.coverstream(k=2, refresh_interval=3600)
-def test_only_a_changed_answer_is_published_before_the_refresh_interval(coverstream_service):
-    coverstream_service.insert([("hub", i) for i in range(100)])
-    first = eventually(lambda: [r for r in coverstream_service.results() if r.forced])
+def test_only_a_changed_answer_is_published_before_the_refresh_interval(running_pipeline):
+    running_pipeline.insert([("hub", i) for i in range(100)])
+    first = eventually(lambda: [r for r in running_pipeline.results() if r.forced])
     for i in range(10):
-        coverstream_service.insert([("hub", f"more-{i}")])
-        time.sleep(0.15)
-    coverstream_service.insert([("x", "x")])
-    eventually(lambda: coverstream_service.results()[-1].solution == ["hub", "x"])
-    assert len([result for result in coverstream_service.results() if result.forced]) == len(first) + 1
+        running_pipeline.insert([("hub", f"more-{i}")])
+        eventually(running_pipeline._is_idle)
+    running_pipeline.insert([("x", "x")])
+    eventually(lambda: running_pipeline.results()[-1].solution == ["hub", "x"])
+    assert len([result for result in running_pipeline.results() if result.forced]) == len(first) + 1
+
+    running_pipeline.insert([("hub", "last")])
+    until_later(running_pipeline.clock, 3600, lambda: running_pipeline.results()[-1].edges == 112)
 
 
 @pytest.mark.coverstream(k=590, time_limit=12)
-def test_a_hard_graph_holds_up_no_other_and_is_honest_at_its_time_limit(coverstream_service):
+def test_a_hard_graph_holds_up_no_other_and_is_honest_at_its_time_limit(running_pipeline):
     chance = random.Random(1)
     hard = [pair for pair in itertools.combinations(range(600), 2) if chance.random() < 0.03]
-    coverstream_service.insert(hard, "hard")
+    running_pipeline.insert(hard, "hard")
     for i in range(3):
-        coverstream_service.insert([(i, i)], "easy")
-        assert len(coverstream_service.wait("easy").solution) == i + 1
-    assert not [r for r in coverstream_service.results() if r.graph == "hard" and r.edges == len(hard)]
-    result = coverstream_service.wait("hard")
+        running_pipeline.insert([(i, i)], "easy")
+        assert len(running_pipeline.wait("easy").solution) == i + 1
+    assert not [r for r in running_pipeline.results() if r.graph == "hard" and r.edges == len(hard)]
+    result = running_pipeline.wait("hard")
     assert (result.status, result.minimum) == ("yes", False)
     assert result.lower_bound < len(result.solution)
     assert is_cover([(str(u), str(v)) for u, v in hard], set(result.solution))
 
 
 @pytest.mark.coverstream(k=2, metric_graphs=3, partitions=1)
-def test_metrics_count_what_happened_with_bounded_labels(coverstream_service, scrape):
-    service, (process,) = coverstream_service, coverstream_service.processes
+def test_metrics_count_what_happened_with_bounded_labels(running_pipeline, scrape):
+    service, (process,) = running_pipeline, running_pipeline.processes
     service.insert([("hub", i) for i in range(5000)])
     service.delete([("hub", i) for i in range(4990)] + [("no", "such")])
     service.wait()
@@ -141,32 +136,34 @@ def test_metrics_count_what_happened_with_bounded_labels(coverstream_service, sc
     assert all({"time", "level", "message"} <= json.loads(line).keys() for line in process.log.splitlines())
 
 
-def test_an_idle_service_commits_nothing(coverstream_service, scrape):
-    (process,) = coverstream_service.processes
-    coverstream_service.insert([(1, 2)])
-    coverstream_service.wait()
+def test_an_idle_service_commits_nothing(running_pipeline, scrape):
+    (process,) = running_pipeline.processes
+    running_pipeline.insert([(1, 2)])
+    running_pipeline.wait()
 
     def is_still():
         before = {name: value for name, value in scrape(process).items() if name.startswith("commits")}
-        time.sleep(3)
+        for _ in range(3):
+            running_pipeline.clock.advance(3600)
+            process.wait_for_steps()
         return before.items() <= scrape(process).items()
 
-    eventually(is_still, 15)
+    assert any(is_still() for _ in range(4))  # The last offsets and a snapshot may still be due.
 
 
 def test_send_refuses_a_bad_file_whole_and_show_escapes_ids(pipelines, run_to_end, tmp_path):
     pipeline, file = pipelines(), tmp_path / "edges.jsonl"
     file.write_text('{"u": 1, "v": 2}\n' * 200_000 + '{"u": 1}\n')
-    refused = command(pipeline, "send", file)
+    refused = pipeline.command("send", file)
     assert refused.returncode == 2
     assert "line 200001" in refused.stderr
     events = [dict.fromkeys("uv", "\x1b[2J\x9b"), {"u": 1, "v": 2}, {"op": "delete", "u": 2, "v": "1"}]
     lines = "\n".join(map(json.dumps, events))
-    assert command(pipeline, "send", "-", input=lines).returncode == 0
+    assert pipeline.command("send", "-", text=lines).returncode == 0
     assert run_to_end(pipeline)["default"]["edges"] == 1
     for flags in ([], ["--json"]):
-        shown = command(pipeline, "show", *flags).stdout
+        shown = pipeline.command("show", *flags).stdout
         assert "[2J" in shown
         assert shown.replace("\n", "").isprintable()
-    missing = command(pipeline, "show", "other")
+    missing = pipeline.command("show", "other")
     assert (missing.returncode, missing.stdout) == (1, "")

@@ -6,7 +6,7 @@ import signal
 import time
 
 from tests.topics import read_topic, write_topic
-from tests.waiting import eventually
+from tests.waiting import eventually, until_later
 
 QUICK = {"session.timeout.ms": 2000, "heartbeat.interval.ms": 200}
 
@@ -25,7 +25,7 @@ def keys_left(pipeline, topic):
 
 def test_empty_graphs_are_freed_in_both_stages_and_their_topics(pipelines, scrape):
     pipeline = pipelines(k=1, max_graphs=30, kafka=QUICK)
-    process = pipeline.start()
+    process = pipeline.spawn()
     for turn in range(6):
         sizes = {f"job-{turn}-{i}": 1 for i in range(19)} | {f"job-{turn}-sketched": 3000}
         for op, solution in (("insert", 1), ("delete", 0)):
@@ -37,7 +37,7 @@ def test_empty_graphs_are_freed_in_both_stages_and_their_topics(pipelines, scrap
         if turn == 3:
             process.stop(signal.SIGKILL)
             process = pipeline.start()
-    eventually(lambda: scrape(process)["engines"] == 0)
+    until_later(pipeline.clock, 5, lambda: scrape(process)["engines"] == 0)
     eventually(lambda: not any(b"job" in key for key in keys_left(pipeline, pipeline.settings.kernels_topic)))
     assert not any("job" in name for name in scrape(process))
 
@@ -65,10 +65,10 @@ def test_many_new_hard_graphs_do_not_hold_up_an_easy_one(pipelines):
     assert {result.graph for result in pipeline.results()} == {"easy"}
 
 
-def test_control_characters_in_a_name_do_not_reach_the_metrics(coverstream_service):
+def test_control_characters_in_a_name_do_not_reach_the_metrics(running_pipeline):
     name = "a\x1b[2J\r\x00\x9b\nb"
-    coverstream_service.insert([(1, 2)], name)
-    coverstream_service.wait(name)
-    (process,) = coverstream_service.processes
+    running_pipeline.insert([(1, 2)], name)
+    running_pipeline.wait(name)
+    (process,) = running_pipeline.processes
     text = eventually(lambda: "[2J" in (text := process.get("/metrics")[1]) and text)
     assert all(line.isprintable() for line in text.split("\n"))

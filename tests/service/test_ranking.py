@@ -17,7 +17,7 @@ def leaders(listed, count):
 
 def test_the_ranking_names_the_hubs_under_noise_and_follows_deletes_and_a_kill(pipelines):
     pipeline = pipelines(k=8, refresh_interval=1, kafka={"session.timeout.ms": 3000})
-    process = pipeline.start()
+    process = pipeline.spawn()
     pipeline.insert(HUBS + NOISE)
     result = pipeline.wait()
     assert (result.status, leaders(result.ranking.edges, 3)) == ("no", {"db-0", "db-1", "db-2"})
@@ -37,7 +37,7 @@ def test_a_sample_that_was_held_back_at_a_kill_is_sent_with_no_further_event(pip
     pipeline = pipelines(partitions=1, refresh_interval=600, kafka={"session.timeout.ms": 3000})
     one_record = [{"u": u, "v": v} for u, v in HUBS[:1000]]
     write_topic(pipeline.settings.bootstrap_servers, pipeline.settings.input_topic, [one_record])
-    process = pipeline.start(snapshot_interval=0.01)
+    process = pipeline.spawn(snapshot_interval=0.01)
     pipeline.wait()
     pipeline.insert(NOISE[:1])
     trailing = eventually(lambda: [result for result in pipeline.results() if result.edges == 1001])[0]
@@ -92,7 +92,7 @@ def test_the_ranking_can_be_turned_on_later_and_is_never_partial(pipelines, run_
 
 def test_a_condition_changes_only_after_a_clean_stop(pipelines, run_to_end):
     pipeline = pipelines(partitions=1, where="v != 'x'", kafka={"session.timeout.ms": 3000})
-    process = pipeline.start()
+    process = pipeline.spawn()
     for edge in ((1, 2), (3, 4)):  # The first commit has a snapshot, and the second leaves a replay.
         pipeline.insert([(5, "x"), edge])
         pipeline.wait()

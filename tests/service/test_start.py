@@ -1,8 +1,6 @@
 """START, and what `reset` leaves."""
 
 import signal
-import subprocess
-import sys
 import time
 
 from confluent_kafka.admin import AdminClient, NewPartitions
@@ -18,8 +16,7 @@ def send(pipeline, vertex, partition=0, age=0, **fields):
 
 
 def reset(pipeline, *flags):
-    command = [sys.executable, "-m", "coverstream", "reset", "--yes", *flags]
-    done = subprocess.run(command, env=pipeline.environment(), capture_output=True, text=True, cwd="/")
+    done = pipeline.command("reset", "--yes", *flags)
     assert done.returncode == 0, done.stderr
     return done.stderr
 
@@ -32,7 +29,7 @@ def test_latest_is_fixed_once_through_a_crash_and_a_new_partition_is_read_whole(
     )
     send(pipeline, "before")
     rivals = [
-        pipeline.start(kafka={"session.timeout.ms": 2000, "heartbeat.interval.ms": 200}) for _ in range(2)
+        pipeline.spawn(kafka={"session.timeout.ms": 2000, "heartbeat.interval.ms": 200}) for _ in range(2)
     ]
     eventually(lambda: all('"started"' in process.log for process in rivals), 180)
     for process in rivals:

@@ -27,7 +27,7 @@ def send(pipeline, records):
 
 def test_a_set_takes_repeats_through_a_kill(pipelines, scrape):
     pipeline, edges = pipelines(updates="set", kafka=QUICK), [("hub", str(i)) for i in range(5000)]
-    process = pipeline.start()
+    process = pipeline.spawn()
     pipeline.insert(edges * 2 + [("x", "y")])
     pipeline.delete([("y", "x"), ("x", "y"), ("never", "there")])
     assert pipeline.wait().edges == 5000
@@ -57,7 +57,7 @@ def test_a_table_recovers_though_compaction_has_removed_what_a_replay_would_read
     pipeline = pipelines(
         input_topic=topic, updates="table", where="open = true", snapshot_interval="1h", kafka=QUICK
     )
-    process, chance, rows = pipeline.start(), random.Random(1), {}
+    process, chance, rows = pipeline.spawn(), random.Random(1), {}
     for turn in range(6):
         versions = [
             (
@@ -140,7 +140,7 @@ def test_rows_past_the_memory_limit_give_a_clear_stop(pipelines, run_to_end):
         for i in range(0, 600_000, size)
     )
     write_topic(pipeline.settings.bootstrap_servers, pipeline.settings.input_topic, batches)
-    process = pipeline.start("--exit-at-end", max_memory="350MB")
+    process = pipeline.spawn("--exit-at-end", max_memory="350MB")
     assert process.wait() == 1
     assert "MAX_MEMORY allows 350 MB" in process.log.splitlines()[-1]
     assert run_to_end(pipeline)["default"]["edges"] == 600_000

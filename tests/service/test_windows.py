@@ -3,7 +3,7 @@ import time
 import pytest
 
 from tests.topics import write_topic
-from tests.waiting import eventually
+from tests.waiting import eventually, until_later
 
 T = int(time.time()) // 60 * 60 - 86400  # Not so old that the broker deletes a record stamped with it.
 
@@ -38,19 +38,20 @@ def test_the_window_follows_event_time_across_lagging_partitions_and_restarts(
     assert [letter["reason"] for letter in dead_letters(pipeline)] == ["future_time", "delete_refused"]
 
 
-@pytest.mark.coverstream(window=6, hop=1)
-def test_a_quiet_graph_empties_and_frees_its_memory(coverstream_service, scrape):
-    service, (process,) = coverstream_service, coverstream_service.processes
-    send(service, 0, ("now", {}), ("late", {"time": time.time() - 60}))
+@pytest.mark.coverstream(window="10m", hop="1m")
+def test_a_quiet_graph_empties_and_frees_its_memory(running_pipeline, scrape):
+    service, (process,) = running_pipeline, running_pipeline.processes
+    send(service, 0, ("now", {}), ("late", {"time": time.time() - 3600}))
     service.wait(until=lambda result: result.solution == ["now"])
-    assert service.wait(until=lambda result: result.solution == []).edges == 0
-    metrics = eventually(lambda: (found := scrape(process))["engines"] == 0 and found)
+    until_later(service.clock, 60, lambda: service.results()[-1].solution == [])
+    assert service.results()[-1].edges == 0
+    metrics = until_later(service.clock, 60, lambda: (found := scrape(process))["engines"] == 0 and found)
     assert (metrics["sketch_bytes"], metrics["late_events_total"]) == (0, 1)
     eventually(lambda: "graph_edges default" not in scrape(process))
 
 
 @pytest.mark.coverstream(window=120, hop=1)
-def test_an_event_a_little_in_the_future_waits_for_its_time_and_wipes_nothing(coverstream_service):
-    send(coverstream_service, 0, ("now", {}), ("ahead", {"time": time.time() + 1800}), ("again", {}))
-    result = coverstream_service.wait(until=lambda result: result.offsets["0"] == 3)
+def test_an_event_a_little_in_the_future_waits_for_its_time_and_wipes_nothing(running_pipeline):
+    send(running_pipeline, 0, ("now", {}), ("ahead", {"time": time.time() + 1800}), ("again", {}))
+    result = running_pipeline.wait(until=lambda result: result.offsets["0"] == 3)
     assert result.solution == ["again", "now"]

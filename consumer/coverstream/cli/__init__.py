@@ -1,10 +1,12 @@
 """The `coverstream` command. Each subcommand is a module with `run(args, settings)`, loaded on use."""
 
+import argparse
 import gc
 import importlib
 import logging
 import os
 import sys
+from collections.abc import Callable
 
 from coverstream.cli.arguments import parse, setting_flags
 from coverstream.errors import CoverstreamError, InputError
@@ -29,19 +31,28 @@ def main() -> None:
 def execute(argv: list[str]) -> int:
     """Run a command line, and return its exit status."""
     args = parse(argv)
+    return exit_status(lambda: _run(args))
+
+
+def _run(args: argparse.Namespace) -> None:
     structured = args.command == "run"
     logs.configure(structured=structured)
-    try:
-        from coverstream.config import loading
+    from coverstream.config import loading
 
-        settings = loading.load(setting_flags(args), args.config)
-        logs.configure(structured=structured, level=settings.log_level)
-        logs.hide(settings.secrets())
-        command = importlib.import_module(f"coverstream.cli.{args.command}")
-        if not gc.isenabled():
-            gc.freeze()  # Else the next collections would go through all of those objects.
-            gc.enable()
-        command.run(args, settings)
+    settings = loading.load(setting_flags(args), args.config)
+    logs.configure(structured=structured, level=settings.log_level)
+    logs.hide(settings.secrets())
+    command = importlib.import_module(f"coverstream.cli.{args.command}")
+    if not gc.isenabled():
+        gc.freeze()  # Else the next collections would go through all of those objects.
+        gc.enable()
+    command.run(args, settings)
+
+
+def exit_status(work: Callable[[], None]) -> int:
+    """Do a command's work, log what stops it, and return the status for that."""
+    try:
+        work()
     except CoverstreamError as error:
         log.error("%s", error)
         return 2 if isinstance(error, InputError) else 1

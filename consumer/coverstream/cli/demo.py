@@ -12,6 +12,7 @@ from typing import TypeGuard
 
 from coverstream import warmup
 from coverstream.cli.printing import size
+from coverstream.cli.run import sole_service
 from coverstream.config.settings import Settings
 from coverstream.model.events import Event
 from coverstream.result import Result
@@ -49,7 +50,7 @@ def _show(args: argparse.Namespace, settings: Settings) -> None:
         http["http_port"] = 0
     cluster = EmbeddedCluster(k=_K, refresh_interval=0.2, **http)
     logging.getLogger("coverstream.service").setLevel(logging.WARNING)
-    service = Service(cluster.settings, cluster=cluster)
+    service = sole_service(cluster.settings, cluster=cluster)
     ended: Future[None] = Future()
     threading.Thread(target=_serve, args=(service, ended), daemon=True).start()
     print("Each failing call between two hosts is an edge. Which few hosts explain them, or most of them?")

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
-import prometheus_client
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from coverstream.config.settings import Settings
@@ -79,11 +78,19 @@ def _leaders(result: Result) -> Iterator[tuple[str, int, Share | Suspect]]:
                 yield name, place, vertex
 
 
+class _Registry(CollectorRegistry):
+    """Leaves out the `_created` series. The client's own switch for that holds for the whole process."""
+
+    def collect(self) -> Iterator[Metric]:
+        for family in super().collect():
+            family.samples = [sample for sample in family.samples if sample.name != f"{family.name}_created"]
+            yield family
+
+
 class Metrics:
     def __init__(self, settings: Settings, reasons: Iterable[str] = ()) -> None:
         """`reasons` are those of dead letters. They start at 0, so that a rate sees the earliest one."""
-        prometheus_client.disable_created_metrics()
-        registry = self.registry = CollectorRegistry()
+        registry = self.registry = _Registry()
         registry.register(ProcessMetrics())
         self.graphs = GraphGauges(settings.metric_graphs, settings.metric_ids)
         registry.register(self.graphs)

@@ -31,7 +31,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-class _Json(logging.Formatter):
+class JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         when = datetime.datetime.fromtimestamp(record.created, datetime.UTC).isoformat(
             timespec="milliseconds"
@@ -43,7 +43,7 @@ class _Json(logging.Formatter):
         return json.dumps({key: redact(v) if isinstance(v, str) else v for key, v in line.items()})
 
 
-class _Plain(logging.Formatter):
+class _PlainFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         line = f"coverstream: {level}{printable(redact(record.getMessage()))}"
@@ -52,7 +52,7 @@ class _Plain(logging.Formatter):
 
 def configure(*, structured: bool, level: str = "info") -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Json() if structured else _Plain())
+    handler.setFormatter(JsonFormatter() if structured else _PlainFormatter())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("coverstream").setLevel(level.upper())
 

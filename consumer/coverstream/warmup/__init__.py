@@ -6,21 +6,15 @@ from collections.abc import Iterator
 
 from coverstream.model.options import EngineName
 from coverstream.native import misses
-from coverstream.result import Problem
 from coverstream.warmup.jobs import JOBS
 
 _done: set[str] = set()
 _left_out: set[str] = set()
 
 
-def ingest(engine: EngineName) -> None:
+def ingest_jobs(engine: EngineName) -> list[str]:
     """All that the ingest thread can reach: the parser, and one engine with its overflow."""
-    prepare("parser", "tables", *{"exact": [], "pdpsa": ["pdpsa", "grid"]}.get(engine, [engine]))
-
-
-def solver(problem: Problem) -> None:
-    """The main loops of one solver. A long search loads the others when it gets to them."""
-    prepare(problem)
+    return ["parser", "tables", *{"exact": [], "pdpsa": ["pdpsa", "grid"]}.get(engine, [engine])]
 
 
 def everything() -> None:
@@ -61,9 +55,12 @@ def _compile(names: list[str]) -> None:
 
     from coverstream.warmup import workers
 
+    class Bar(tqdm):  # type: ignore[type-arg]
+        monitor_interval = 0  # Else tqdm starts a thread that never ends.
+
     misses.announce()
     layout = "compiling {bar} {n}/{total} [{elapsed}]"
-    with tqdm(total=len(names), bar_format=layout, leave=False, disable=not sys.stderr.isatty()) as bar:
+    with Bar(total=len(names), bar_format=layout, leave=False, disable=not sys.stderr.isatty()) as bar:
         for name in workers.side_by_side(names):
             JOBS[name]()  # This loads what a worker made. If it failed, this compiles, and shows any error.
             bar.update()

@@ -49,13 +49,13 @@ def test_each_bad_record_is_one_dead_letter_and_costs_no_other(kafka, pipelines,
     admin.delete_topics([topic])[topic].result()
 
 
-def test_a_flood_of_bad_records_is_counted_but_not_logged(coverstream_service, scrape, dead_letters):
-    (process,) = coverstream_service.processes
-    send(coverstream_service, [b"{", None] * 20_000 + [{"u": 1, "v": 1}])
-    assert coverstream_service.wait().solution == ["1"]
+def test_a_flood_of_bad_records_is_counted_but_not_logged(running_pipeline, scrape, dead_letters):
+    (process,) = running_pipeline.processes
+    send(running_pipeline, [b"{", None] * 20_000 + [{"u": 1, "v": 1}])
+    assert running_pipeline.wait().solution == ["1"]
     metrics = scrape(process)
     assert metrics["dead_letters_total invalid_json"] == metrics["tombstones_total"] == 20_000
-    assert len(dead_letters(coverstream_service)) == 20_000
+    assert len(dead_letters(running_pipeline)) == 20_000
     assert len(process.log.splitlines()) < 20
 
 
@@ -131,7 +131,7 @@ def test_a_replay_that_reads_other_events_than_before_the_crash_is_refused(pipel
     schema = json.loads((Path(__file__).parents[3] / "schemas" / "event.avsc").read_text())
     with Registry() as registry:
         pipeline, avro = pipelines(snapshot_interval="1h"), {"schema_registry_url": registry.url}
-        process = pipeline.start(**avro)
+        process = pipeline.spawn(**avro)
         for edges in (1, 2):  # The second is in no snapshot.
             send(pipeline, [registry.encode(schema, {"u": "hub", "v": str(edges)})])
             pipeline.wait(until=lambda result, edges=edges: result.edges == edges)
@@ -152,7 +152,7 @@ def test_past_a_limit_it_stops_clearly_and_a_higher_one_loses_nothing(pipelines,
     # One long id widens every row of the table, to about 290 MB.
     batches = [{"u": ["hub"] * 50_000, "v": list(range(i, i + 50_000))} for i in range(0, 200_000, 50_000)]
     send(pipeline, [*batches, {"u": "hub", "v": "x" * 256}])
-    process = pipeline.start("--exit-at-end", max_memory="400MB")
+    process = pipeline.spawn("--exit-at-end", max_memory="400MB")
     assert process.wait() == 1
     assert "MAX_MEMORY allows 400 MB" in process.log.splitlines()[-1]
     results = run_to_end(pipeline)

@@ -70,7 +70,7 @@ def test_metrics_and_probes_stay_open_beside_a_token_from_a_file(tmp_path):
             connection.request("GET", path, headers=headers)
             return connection.getresponse()
 
-    with server:
+    with contextlib.closing(server):
         assert [get(path, Host="pod.example").status for path in ("/metrics", "/healthz")] == [200, 200]
         assert get("/readyz").status == 503
         assert get("/").getheader("WWW-Authenticate").startswith("Basic ")

@@ -104,6 +104,11 @@ class Assignment(Generic[S]):
     def leave(self) -> None:
         self._loader.cancel_all()
         self._consumer.close()  # It may still deliver an assignment, which needs the loader.
+        self._loader.cancel_all()
+
+    def close(self) -> None:
+        """End the consumer and the loader, also if the group was never joined."""
+        self._consumer.close()
         self._loader.close()
 
     def refresh(self) -> None:

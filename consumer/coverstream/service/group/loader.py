@@ -56,8 +56,9 @@ class Loader(Generic[T]):
                 del self._futures[partition]  # Only now, so that no thread sees it as unassigned.
 
     def close(self) -> None:
+        """Returns once a load that is running has given up."""
         self.cancel_all()
-        self._thread.shutdown(wait=False)
+        self._thread.shutdown()
 
     def _fetch(self, partitions: list[int], future: Future[dict[int, T]]) -> None:
         def check() -> None:

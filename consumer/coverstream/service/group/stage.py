@@ -41,10 +41,10 @@ class Stage(ABC, Generic[S]):
             on_drop=self._on_drop,
         )
         self._reader = Reader(context.cluster, consumer, self.assignment, pauses, context.clock)
-        transactions = Transactions(
+        self._transactions = Transactions(
             context.settings, group, consumer, context.topics.record_bytes, context.clock
         )
-        self._committer = Committer(transactions, self.assignment, context)
+        self._committer = Committer(self._transactions, self.assignment, context)
         self._ask_group_at = 0.0
 
     @property
@@ -74,6 +74,11 @@ class Stage(ABC, Generic[S]):
             self._wind_down()
         finally:
             self.assignment.leave()
+
+    def close(self) -> None:
+        """End the stage's clients and threads, after `run` or in place of it."""
+        self.assignment.close()
+        self._transactions.close()
 
     @abstractmethod
     def _load(self, reader: Consumer, committed: list[TopicPartition], check: Check) -> dict[int, S]:

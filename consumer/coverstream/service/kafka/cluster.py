@@ -59,6 +59,10 @@ class Cluster:
         errors = self._errors  # The callback must not keep this object alive.
         self.admin = clients.admin(settings, lambda error: errors.update({error.code(): error.str()}))
 
+    def close(self) -> None:
+        """Free the client, once no thread will ask any more."""
+        del self.admin
+
     def connect(self) -> None:
         """Wait for a broker, or raise a `BrokerError` that says why there is none."""
         deadline = self._clock.monotonic() + self._settings.connect_timeout

@@ -9,7 +9,7 @@ from coverstream.service.kafka.cluster import Cluster, Topic
 
 
 class EmbeddedCluster(Cluster):
-    """A broker on loopback that lives as long as this object. Keyword arguments are settings."""
+    """A broker on loopback that lives until `close`. Keyword arguments are settings."""
 
     PARTITIONS = 4
 
@@ -25,6 +25,10 @@ class EmbeddedCluster(Cluster):
         s = self.settings
         for name in (s.input_topic, s.output_topic, s.state_topic, s.kernels_topic, s.dead_letters_topic):
             self._host.list_topics(name, timeout=10)  # Asking creates it.
+
+    def close(self) -> None:
+        super().close()
+        del self._host
 
     def describe(self, name: str) -> Topic:
         return Topic(name, "embedded", self.PARTITIONS)

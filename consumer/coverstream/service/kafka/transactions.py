@@ -143,6 +143,10 @@ class Transactions:
         self._review_timeout(self._clock.monotonic() - started)
         return True
 
+    def close(self) -> None:
+        """Free the producer. Its callback refers to this object, so dropping that would not."""
+        self._producer, self._ready = None, False
+
     def _review_timeout(self, took: float) -> None:
         """A long timeout makes readers wait as long after a crash, so it lasts only while it is needed."""
         if took > clients.TRANSACTION_TIMEOUT_MS / 2000:

@@ -139,6 +139,13 @@ class Searches:
         for key in [key for key in (*self._running, *self._ended) if key[0] == partition]:
             self.forget(*key)
 
+    def close(self) -> None:
+        """Cancel every search, and end the threads."""
+        for search in self._running.values():
+            search.cancel()
+        for lane in self._lanes.values():
+            lane.threads.shutdown()
+
     def _enqueue(self, search: _Search, rank: int) -> None:
         lane = self._lanes[rank]
         lane.queue.put((rank, search.kernel.edge_count, next(self._numbers), search))

@@ -30,6 +30,10 @@ class Solve(Stage[KernelsPartition]):
         self._answerer = Answerer(context.settings, context.metrics, self._searches)
         self._policy = CommitPolicy()
 
+    def close(self) -> None:
+        super().close()
+        self._searches.close()
+
     def _load(
         self, reader: Consumer, committed: list[TopicPartition], check: Check
     ) -> dict[int, KernelsPartition]:

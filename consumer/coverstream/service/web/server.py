@@ -1,6 +1,7 @@
 """The service's port: metrics, probes and the page."""
 
 import logging
+import selectors
 import socket
 import socketserver
 import sys
@@ -25,6 +26,8 @@ log = logging.getLogger(__name__)
 class Server(ThreadingHTTPServer):
     """Listens from the start, so that probes have an answer while the service compiles and connects."""
 
+    timeout = 0  # `handle_request` never waits for a client.
+
     def __init__(self, settings: Settings, registry: CollectorRegistry) -> None:
         self.registry = registry
         self.probes: dict[str, Probe] = {"/healthz": lambda: None, "/readyz": lambda: "starting"}
@@ -40,7 +43,22 @@ class Server(ThreadingHTTPServer):
         self.page = Page(settings, str(self.server_address[0]))
         if self.page.is_exposed:
             log.warning("the page shows ids to all who can reach this port; HTTP_TOKEN would restrict it")
-        threading.Thread(target=self.serve_forever, args=(3600,), name="http", daemon=True).start()
+        self._wake, self._woken = socket.socketpair()
+        self._thread = threading.Thread(target=self._accept, name="http", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Stop listening, and free the port."""
+        self._wake.close()
+        self._thread.join()
+
+    def _accept(self) -> None:
+        """In place of `serve_forever`, which can only be stopped if it wakes at intervals to look."""
+        with self, self._woken, selectors.DefaultSelector() as selector:
+            selector.register(self, selectors.EVENT_READ)
+            selector.register(self._woken, selectors.EVENT_READ)
+            while all(key.fileobj is self for key, _ in selector.select()):
+                self.handle_request()
 
     def set_probes(self, probes: dict[str, Probe]) -> None:
         self.probes = probes
