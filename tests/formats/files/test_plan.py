@@ -83,6 +83,7 @@ SWAPPED = {"roles": {"u": 1, "v": 0}}
         ("1 2\n", {"bipartite": True}, "1 2", "u:1 v:2"),
         ("u,v,op\na,b,add\n", {"op_words": {"add": -1}}, "a b", "-a b"),
         ('{"u": 1, "v": 2, "op": "+"}', {"op_words": {"+": -1, "-": 1}}, "1 2", "-1 2"),
+        ('{"u": 1, "v": 2, "op": "-"}', {"roles": {"u": 0, "v": 1}}, "-1 2", "1 2"),
         ("u,v\né,b\n", {"encoding": "latin-1", "or_windows_1252": False}, "é b", "Ã© b"),
         (
             '{"u": 1, "v": 2, "edges": [{"u": 3, "v": 4}]}',
@@ -97,6 +98,14 @@ def test_a_reader_follows_a_changed_plan(file, content, changes, detected, chang
     path = file(content)
     plan = plan_of(path)
     assert (edges_by(plan, path), edges_by(replace(plan, **changes), path)) == (detected, changed)
+
+
+def test_the_plan_says_that_json_may_bring_its_op_late(file):
+    path = file('{"u": 1, "v": 2}\n' * 1001 + '{"u": 1, "v": 2, "op": "remove"}\n')
+    plan = plan_of(path)
+    assert "a field `op` is read if later ones have it" in str(plan)
+    assert edges_by(plan, path).endswith(", -1 2")
+    assert "-" not in edges_by(replace(plan, shape=JsonShape(late_op=False)), path)
 
 
 def test_times_are_read_by_the_plan_s_format(file):

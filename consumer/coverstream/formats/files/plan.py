@@ -14,12 +14,21 @@ class JsonShape:
     """One object lists the edges under a key such as `edges`."""
     lists: bool = False
     """Each edge is a list, such as `[1, 2]`. If the plan has a header, that is the first list."""
+    late_op: bool = False
+    """The head has no op, so a field named exactly `op` is read if later objects have one.
+
+    The record parser always does the same for `graph`.
+    """
     debezium_paths: Mapping[str, str] = field(default_factory=dict)
     """Only for Debezium's change events, which have no columns: the path of each role."""
 
     def __str__(self) -> str:
         each = "a list for each edge" if self.lists else "objects"
-        return f"{each}, inside one object" if self.enclosed else each
+        if self.enclosed:
+            each += ", inside one object"
+        if self.late_op and not self.lists:
+            each += "; a field `op` is read if later ones have it"
+        return each
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,7 +160,7 @@ class Plan:
     def as_json(self) -> dict[str, Any]:
         """What `inspect --json` prints, as docs/files.md describes it. `None` is for what does not apply."""
         is_delimited = self.format == "delimited" and bool(self.roles)
-        has_op, has_time = "op" in self.roles, "time" in self.roles
+        has_op = "op" in self.roles or (isinstance(self.shape, JsonShape) and self.shape.late_op)
         return {
             "packing": list(self.packing),
             "encoding": self.encoding,
@@ -171,7 +180,7 @@ class Plan:
             },
             "insert_words": [word for word, delta in self.op_words.items() if delta > 0] if has_op else None,
             "delete_words": [word for word, delta in self.op_words.items() if delta < 0] if has_op else None,
-            "time_format": self.time_format if has_time else None,
+            "time_format": self.time_format if "time" in self.roles else None,
             "warnings": list(self.warnings),
         }
 

@@ -51,10 +51,11 @@ def plan_json(
         if head.header.guessed:
             advice = "pass --no-header if it is an edge"
             source.report.warn(head.header.line, f"took the first list for a header; {advice}")
-        plan = with_columns(replace(plan, shape=shape), head, mapping, options.keep_times, source.report)
+        plan = with_columns(plan, head, mapping, options.keep_times, source.report)
     except BadFile as error:
         raise _with_cause(error, first.text(0), mapping) from None
-    return plan, blocks
+    late_op = mapping.op is None and "op" not in plan.roles
+    return replace(plan, shape=replace(shape, late_op=late_op)), blocks
 
 
 def _encloses_edges(lone_object: bytes | None) -> bool:

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from coverstream.formats.files import names
 from coverstream.formats.files.json.values import Values
-from coverstream.formats.files.plan import Plan
+from coverstream.formats.files.plan import JsonShape, Plan
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.roles import NO_OP
 from coverstream.formats.mapping import Mapping
@@ -33,7 +33,7 @@ class UnreadDeletes:
     def __init__(self, plan: Plan, mapping: Mapping, keys: Sequence[str]) -> None:
         """`keys` has the path of each column."""
         self._searches: list[_Search] = []
-        if mapping.debezium or mapping.op is not None or "op" in plan.roles:
+        if not cast(JsonShape, plan.shape).late_op:  # The op is known, or known to be none.
             return
         known = set(map(loose_name, keys))
         unseen = [name for name in (*names.OPS, *names.MAYBE_OPS) if name not in known]

@@ -48,8 +48,8 @@ def debezium_parser(mapping: Mapping, line: int) -> RecordParser:
 
 def _planned_parser(plan: Plan, mapping: Mapping, keys: Sequence[str], line: int) -> RecordParser:
     paths: dict[str, Any] = dict.fromkeys(ROLES) | {role: keys[column] for role, column in plan.roles.items()}
-    if mapping.op == NO_OP:  # Otherwise the parser would read a field named `op`.
-        paths["op"] = NO_OP
+    if "op" not in plan.roles and not cast(JsonShape, plan.shape).late_op:
+        paths["op"] = NO_OP  # With no path, the parser would read a field named `op`.
     planned = dataclasses.replace(
         mapping,
         **paths,
