@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coverstream.engines.catalog import new_engine
-from coverstream.engines.spec import Spec, new_tally
+from coverstream.engines.spec import Spec, new_metrics
+from coverstream.kernels import summaries
 from coverstream.kernels.answer import solve
 from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import from_ends
@@ -106,7 +107,9 @@ def feed(engine, edges, counts=1):
 
 
 def ask(engine):
-    return solve(engine.kernel(), engine.spec.k, True, Budget(60))
+    return solve(
+        summaries.kernel_of(engine.summary(engine.compact().reading)), engine.spec.k, True, Budget(60)
+    )
 
 
 def judge(answer, edges, k, optimum):
@@ -127,7 +130,7 @@ def trial(family, k, above, seed):
     edges = family(rng, k, k + above)
     if rng.random() < 0.5:  # Otherwise ids are consecutive, which tests the hash.
         edges = edges * 2_654_435_761_003 + 1
-    engine = new_engine(Spec(k, engine="grid", seed=int(rng.integers(2**63))), new_tally())
+    engine = new_engine(Spec(k, engine="grid", seed=int(rng.integers(2**63))), new_metrics())
     engine.to_sketch()
     feed(engine, edges, rng.choice([1, 1, 2, 3, 1024], len(edges)) if rng.random() < 0.25 else 1)
     return judge(ask(engine), edges, k, k + above)
@@ -156,7 +159,7 @@ class Storm(NamedTuple):
 
 def storm(name, k, size, vertices, seed=0, batches=100):
     """Let `size` random edges on so many vertices come and go, over a graph that gains hubs meanwhile."""
-    engine = new_engine(Spec(k, engine=name, seed=seed), new_tally())
+    engine = new_engine(Spec(k, engine=name, seed=seed), new_metrics())
     old = stars([100 * k] * (k // 4) + [k] * (k // 4))
     old[: k // 4 * 100 * k, 1] = k + np.arange(k // 4 * 100 * k) % (100 * k)  # The storm reaches these too.
     new = stars([100 * k] * (k // 4) + [k] * (k // 4), first=2 * 10**9, leaves=3 * 10**9)

@@ -15,7 +15,7 @@ from benchmarks.bench import Bench, apart
 from benchmarks.figures import Figure, Line, require, short
 from benchmarks.streams import Stream
 from coverstream import Sketch
-from coverstream.engines.spec import Counted
+from coverstream.engines.spec import Metric
 from coverstream.sketches.edge_table import Table
 
 _EDGES = 10_000_000
@@ -87,7 +87,8 @@ def _feed(stream: Stream, engine: str, deletes: bool, k: int = 0, ranking: int =
         edges += int(counts.sum())
         if in_table:
             run.table_events, run.table_seconds = run.events, run.seconds
-        in_table = isinstance(sketch._engines[0].form, Table)  # The public API hides the form on purpose.
+        shard = sketch._pipeline.shard  # The public API hides the form on purpose.
+        in_table = all(isinstance(graph.engine.form, Table) for graph in shard.large_graphs())
     require(not in_table, f"{engine} never left its table")
     start = time.perf_counter()
     result = sketch.result()
@@ -97,8 +98,8 @@ def _feed(stream: Stream, engine: str, deletes: bool, k: int = 0, ranking: int =
         require((result.status, result.edges) == ("no", edges), f"expected a no, and got {result}")
     else:
         stream.check([result], edges)
-    tally = sketch._engines[0].tally
-    run.rematches = int(tally[Counted.LOW_DEGREE] + tally[Counted.HIGH_DEGREE])
+    metrics = sketch._pipeline.shard.metrics
+    run.rematches = int(metrics[Metric.LOW_DEGREE] + metrics[Metric.HIGH_DEGREE])
     return run, sketch
 
 

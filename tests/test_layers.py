@@ -18,6 +18,7 @@ LAYERS = {
         {"formats", "ranking", "updates"},
         {"kernels"},
         {"engines"},
+        {"pipeline"},
         {"library", "config"},
         {"__init__"},
         {"warmup"},
@@ -45,6 +46,13 @@ LAYERS = {
         {"detect"},
         {"__init__"},
     ],
+    "pipeline": [
+        {"policies", "jumps", "graph", "pane_tree", "matching"},
+        {"question", "watermark"},
+        {"shard", "merging"},
+        {"answering"},
+        {"local"},
+    ],
     "service": [
         {"health"},
         {"kafka", "metrics"},
@@ -61,7 +69,7 @@ LAYERS = {
         {"stage"},
     ],
     "service/ingest": [
-        {"advice", "dead_letters", "decoding", "journal", "leaps", "policies", "samples", "start"},
+        {"advice", "dead_letters", "decoding", "journal", "policies", "samples", "start"},
         {"explaining", "outbox", "state_writer"},
         {"partition"},
         {"reporting"},
@@ -73,7 +81,7 @@ LAYERS = {
         {"searches", "staging"},
         {"partition"},
         {"commit"},
-        {"answering"},
+        {"publishing"},
         {"stage"},
     ],
 }

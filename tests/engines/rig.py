@@ -9,7 +9,7 @@ import numpy as np
 from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Saved
 from coverstream.engines.grouping import Groups
-from coverstream.engines.spec import Spec, new_tally
+from coverstream.engines.spec import Spec, new_metrics
 from coverstream.kernels import summaries
 from coverstream.kernels.answer import solve
 from coverstream.model.events import Events
@@ -33,7 +33,7 @@ def seeds(count):
 def rows(events):
     """Rows of edges from `(u, v, delta)`."""
     packed = Events.of(("g", str(u), str(v), delta, 0.0) for u, v, delta in events)
-    groups = Groups(packed, np.zeros(len(packed), np.int64))
+    groups = Groups.of_events(packed, np.zeros(len(packed), np.int64))
     return groups.edges(0) if groups.names else no_edges()
 
 
@@ -69,8 +69,9 @@ class Rig:
 
     def __init__(self, engine, k, *, early=True, **spec):
         self.spec = Spec(k, engine=engine, **{"max_vertices": 200} | spec)
-        self.tally, self.early = new_tally(), early and engine != "exact"
+        self.metrics, self.early = new_metrics(), early and engine != "exact"
         self.engine, self.truth = self._new_engine(), Multigraph()
+        self.compactions = 0
 
     @property
     def sketched(self):
@@ -83,9 +84,9 @@ class Rig:
         return self
 
     def summary(self):
-        engine = self.engine
-        kernel = engine.kernel()
-        return summaries.pack(engine.events, engine.edges, engine.strays, engine.nbytes, kernel)
+        reading, changed = self.engine.compact()
+        self.compactions += changed
+        return self.engine.summary(reading)
 
     def check(self, **options):
         """The result, once it has been held against the oracle."""
@@ -103,7 +104,7 @@ class Rig:
         return self
 
     def _new_engine(self):
-        engine = new_engine(self.spec, self.tally)
+        engine = new_engine(self.spec, self.metrics)
         if self.early:
             engine.limit = 0
         return engine

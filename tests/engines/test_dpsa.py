@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from coverstream.engines.dpsa import Dpsa, _shape
-from coverstream.engines.spec import Spec, new_tally
+from coverstream.engines.spec import Spec, new_metrics
 from coverstream.sketches.rows import from_ends
 from tests.engines.rig import Rig, counts_of, deletes, inserts, seeds, star
 
@@ -19,7 +19,7 @@ def densest(n, k):
 def test_the_densest_graph_with_a_cover_is_recovered_whole(n, k):
     for seed in seeds(5):
         rig = Rig("dpsa", k, max_vertices=n, seed=seed).apply(inserts(densest(n, k)))
-        assert counts_of(rig.engine.read().edges) == rig.truth.counts
+        assert counts_of(rig.engine.compact().reading.edges) == rig.truth.counts
         assert rig.check(optimum=k).status == "yes"
 
 
@@ -36,7 +36,7 @@ def test_there_is_no_band_of_unknown_between_decoding_and_a_proven_no(n, k):
         random.Random(seed).shuffle(edges)
         rig, forms = Rig("dpsa", k, max_vertices=n, seed=seed), []
         for start in range(0, len(edges), step := len(edges) // 60):
-            reading = rig.apply(inserts(edges[start : start + step])).engine.read()
+            reading = rig.apply(inserts(edges[start : start + step])).engine.compact().reading
             forms.append("whole" if reading.whole else reading.state.name)
             assert reading.whole or len(rig.truth) > n * k
         assert [form for form, _ in itertools.groupby(forms)] == ["whole", "EDGE_BOUND"]
@@ -68,7 +68,7 @@ def test_a_sketch_of_several_blocks_decodes_up_to_its_capacity_and_then_proves_a
     pairs = np.column_stack(np.triu_indices(n, 1))
     np.random.default_rng(0).shuffle(pairs)
     edges = from_ends(pairs[:, :1].copy(), pairs[:, 1:].copy(), 1 + (np.arange(len(pairs)) % 50 == 0))
-    sketch, forms, step = Dpsa(Spec(k, max_vertices=n), new_tally()), [], n * k // 32
+    sketch, forms, step = Dpsa(Spec(k, max_vertices=n), new_metrics()), [], n * k // 32
     for end in range(step, 2 * n * k, step):
         sketch.update(edges[end - step : end])
         reading = sketch.read()

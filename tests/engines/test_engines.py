@@ -8,7 +8,7 @@ from collections import Counter
 
 import pytest
 
-from coverstream.engines.spec import Counted
+from coverstream.engines.spec import Metric
 from tests.engines.rig import (
     DYNAMIC,
     SKETCHES,
@@ -97,9 +97,9 @@ def test_hubs_grow_into_the_sketch_and_shrink_back_into_the_table(engine):
         assert rig.sketched
         rig.apply(deletes(edges[2:-1])).check()
         assert not rig.sketched
-        assert counts_of(rig.engine.read().edges) == rig.truth.counts
+        assert counts_of(rig.engine.compact().reading.edges) == rig.truth.counts
         assert rig.apply(deletes(edges[:2] + edges[-1:])).check().solution == []
-    assert rig.tally[Counted.RESHAPED] >= 2
+    assert rig.compactions >= 2
 
 
 @pytest.mark.parametrize("engine", SKETCHES)
@@ -109,7 +109,7 @@ def test_a_long_id_that_arrives_late_is_recovered_from_a_full_sketch(engine):
     rig.apply(inserts([(long, 5), (long, 6)])).apply(inserts([(1, longer), (longer, 7), (longer, 8)]))
     assert rig.check().solution == ["1", long, longer]
     rig.apply(deletes(star(1, 2000))).check()
-    assert counts_of(rig.engine.read().edges) == rig.truth.counts
+    assert counts_of(rig.engine.compact().reading.edges) == rig.truth.counts
 
 
 @pytest.mark.parametrize("engine", DYNAMIC)
@@ -130,7 +130,7 @@ def test_a_stray_delete_that_a_query_saw_does_not_cancel_a_later_insert(engine):
     rig = Rig(engine, 2).apply(inserts([(1, 2)]) + deletes([(3, 4), (1, 5), (3, 4)]))
     assert (rig.check().stray_deletes, rig.check().edges) == (3, 1)
     result = rig.apply(inserts([(3, 4)])).check()
-    assert (len(result.solution), result.edges, rig.tally[Counted.STRAY_DELETES]) == (2, 2, 3)
+    assert (len(result.solution), result.edges, rig.metrics[Metric.STRAY_DELETES]) == (2, 2, 3)
 
 
 @pytest.mark.parametrize("engine", ["dpsa", "grid"])

@@ -5,7 +5,6 @@ import random
 
 import pytest
 
-from coverstream.engines.spec import Counted
 from tests.engines.rig import DYNAMIC, Rig, churn, deletes, inserts, result_of, seeds, star
 
 
@@ -49,7 +48,7 @@ def test_a_restored_engine_goes_on_with_the_same_bytes_and_answers(engine):
             assert restored.save() == steady.save()
             if rng.random() < 0.6:
                 assert facts(restored) == facts(steady)
-        assert restored.tally.tolist() == steady.tally.tolist()
+        assert restored.metrics.tolist() == steady.metrics.tolist()
 
 
 @pytest.mark.parametrize("engine", [*DYNAMIC, "psa"])
@@ -65,20 +64,20 @@ def test_the_state_does_not_depend_on_how_the_stream_is_cut(engine):
 
 
 @pytest.mark.parametrize("engine", DYNAMIC)
-def test_a_replay_may_skip_every_query_that_did_not_count_as_reshaping(engine):
+def test_a_replay_may_skip_every_compaction_that_reported_no_change(engine):
     skipped = repeated = 0
     for seed in seeds(6):
         asked, replayed = new_rig(engine, seed), new_rig(engine, seed)
         for batch in rough(seed, engine):
-            before = asked.apply(batch).tally[Counted.RESHAPED]
+            before = asked.apply(batch).compactions
             replayed.apply(batch)
             asked.summary()
-            if asked.tally[Counted.RESHAPED] > before:
+            if asked.compactions > before:
                 replayed.summary()
                 repeated += 1
             else:
                 skipped += 1
-            assert replayed.tally.tolist() == asked.tally.tolist()
+            assert replayed.metrics.tolist() == asked.metrics.tolist()
             assert facts(new_rig(engine, seed).restore(replayed.save())) == facts(
                 new_rig(engine, seed).restore(asked.save())
             )
@@ -87,13 +86,25 @@ def test_a_replay_may_skip_every_query_that_did_not_count_as_reshaping(engine):
 
 
 @pytest.mark.parametrize("engine", DYNAMIC)
-def test_queries_soon_stop_reshaping_an_idle_engine(engine):
+def test_compacting_soon_stops_changing_an_idle_engine(engine):
     for seed in seeds(4):
         rig = new_rig(engine, seed)
         for batch in rough(seed, engine):
             rig.apply(batch)
-            counts = [(rig.summary(), rig.tally[Counted.RESHAPED])[1] for _ in range(4)]
+            counts = [(rig.summary(), rig.compactions)[1] for _ in range(4)]
             assert counts[-1] == counts[-2]
+
+
+@pytest.mark.parametrize("engine", [*DYNAMIC, "psa"])
+def test_reading_changes_nothing(engine):
+    for seed in seeds(3):
+        rig = new_rig(engine, seed)
+        for step, batch in enumerate(rough(seed, engine)):
+            before = rig.apply(batch).save(), rig.metrics.tolist()
+            rig.engine.read()
+            assert (rig.save(), rig.metrics.tolist()) == before
+            if step % 4 == 3:
+                rig.summary()
 
 
 @pytest.mark.parametrize("engine", [*DYNAMIC, "psa"])
@@ -110,5 +121,5 @@ def test_a_thaw_does_not_depend_on_how_large_the_overflows_table_once_was():
         steady = Rig("pdpsa", 3, seed=seed).apply(inserts(storm) + deletes(storm[:50]))
         restored = Rig("pdpsa", 3, seed=seed).restore(steady.save())
         assert facts(restored) == facts(steady)
-        assert steady.tally[Counted.RESHAPED]
+        assert steady.compactions
         assert restored.save() == steady.save()

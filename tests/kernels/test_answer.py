@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from coverstream.kernels.answer import is_settled, solve
+from coverstream.kernels.answer import is_final, solve
 from coverstream.kernels.kernel import Kernel, State
 from coverstream.kernels.summaries import Counters
 from coverstream.result import Result
@@ -56,7 +56,7 @@ def test_missing_edges_allow_a_no_but_never_a_yes(state):
     edges = PENTAGON + list(itertools.pairwise("vwxyzv")) + star("hub", 9)
     found = answer(edges, 7, state=state)
     assert (found.status, found.reason, found.forced) == ("unknown", state.name.lower(), ["hub"])
-    assert is_settled(found)
+    assert is_final(found)
     assert answer(edges, 6, state=state).status == "no"
 
 
@@ -67,7 +67,7 @@ def test_with_no_time_an_answer_claims_only_what_is_proven():
     for k in (optimum - 1, optimum, 40):
         found = answer(edges, k, seconds=0)
         statuses.add(assert_right(result(found, k), edges, k, optimum=optimum, allow_unknown=True))
-        assert not is_settled(found)
+        assert not is_final(found)
     assert statuses == {"unknown", "yes"}
 
 

@@ -56,7 +56,7 @@ def assert_rows_mean(us, vs, u_texts, v_texts):
     events = Events.of(("g", u, v, 1, 0.0) for u, v in zip(u_texts, v_texts, strict=True))
     ends = (padded(events.words, events.starts, np.arange(j, 3 * len(events), 3)) for j in (1, 2))
     (u,), (v,) = columns.chunks(us, "u"), columns.chunks(vs, "v")
-    rows = Groups(events, np.zeros(len(events), int)).edges(0)
+    rows = Groups.of_events(events, np.zeros(len(events), int)).edges(0)
     assert columns.rows(u, v, events.deltas).tolist() == rows.tolist()
     rows[:, SWAPPED] = 0
     assert rows.tolist() == from_ends(*ends, np.ones(len(events), int)).tolist()

@@ -19,7 +19,7 @@ KINDS = {
     "fvs": {"problem": "fvs", "engine": "dpsa"},
     "window": {"window": 10},
 }
-VERSION = 2
+VERSION = 3
 LEAVES = 7000
 STORM = np.arange(LEAVES, 3 * LEAVES).reshape(2, -1)
 
@@ -66,10 +66,12 @@ def fixture(kind, version=VERSION):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("version", [1, 2, None])
+@pytest.mark.parametrize("version", [1, 2, 3, None])
 def test_a_saved_sketch_goes_on_from_where_it_was(kind, version):
     sketch = Sketch.load(fixture(kind, version)) if version else Sketch.from_bytes(build(kind).to_bytes())
-    (saved,) = (engine.save() for pane, engine in sketch._engines.items() if pane != 1)
+    (saved,) = (
+        graphs[b"default"] for pane, graphs in sketch._pipeline.shard.save().graphs.items() if pane != 1
+    )
     assert saved.sketched == (kind != "exact")
     if kind == "overflow":
         assert saved.overflow.sketched
@@ -87,11 +89,12 @@ def test_a_saved_sketch_goes_on_from_where_it_was(kind, version):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_saved_ranking_goes_on_from_where_it_was(kind):
-    assert Sketch.load(fixture(kind)).result().ranking == build(kind).result().ranking
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_saved_ranking_goes_on_from_where_it_was(kind, version):
+    assert Sketch.load(fixture(kind, version)).result().ranking == build(kind).result().ranking
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_saved_sampler_keeps_the_width_of_its_bands(version):
     sketch = Sketch.load(fixture("large-k", version))
     sketch.delete([0] * 9, range(1, 10))
@@ -99,15 +102,17 @@ def test_a_saved_sampler_keeps_the_width_of_its_bands(version):
     assert (sketch.result().solution, sketch.result().edges) == (["10"], 2)
 
 
-def test_a_saved_set_still_knows_its_edges():
-    sketch = Sketch.load(fixture("set"))
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_saved_set_still_knows_its_edges(version):
+    sketch = Sketch.load(fixture("set", version))
     sketch.insert(["hub"] * 300, range(300))
     sketch.delete(["hub"] * 400, range(1, 401))
     assert (sketch.result().edges, sketch.result().stray_deletes) == (1, 0)
 
 
-def test_saved_outcomes_go_on_from_where_they_were():
-    saved, built = Sketch.load(fixture("outcomes")), with_outcomes()
+@pytest.mark.parametrize("version", [2, 3])
+def test_saved_outcomes_go_on_from_where_they_were(version):
+    saved, built = Sketch.load(fixture("outcomes", version)), with_outcomes()
     for sketch in (saved, built):
         sketch.insert(range(10, 5000), [1] * 4990, failed=True)
     assert saved.result() == built.result()
@@ -149,8 +154,8 @@ def test_every_cut_and_every_changed_byte_is_refused():
 
 
 def test_a_newer_version_is_named():
-    with pytest.raises(StateError, match=r"version 3 .* later coverstream"):
-        Sketch.from_bytes(b"CVSK\3" + Sketch().to_bytes()[5:])
+    with pytest.raises(StateError, match=r"version 4 .* later coverstream"):
+        Sketch.from_bytes(b"CVSK\4" + Sketch().to_bytes()[5:])
 
 
 def test_a_failed_save_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):

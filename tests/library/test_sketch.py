@@ -16,7 +16,7 @@ ENGINES = ["pdpsa", "dpsa", "psa", "grid", "exact"]
 
 
 def sketched(sketch):
-    return any(engine.save().sketched for engine in sketch._engines.values())
+    return any(graph.save().sketched for graph in sketch._pipeline.shard.large_graphs())
 
 
 def test_importing_loads_nothing_heavy_and_shows_only_the_public_names():

@@ -5,7 +5,6 @@ from coverstream.engines.engine import Engine, GraphSketch
 from coverstream.engines.grid import Grid
 from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.psa import Psa
-from coverstream.engines.sampled import SampledEngine
 from coverstream.engines.spec import Spec
 from coverstream.model.options import EngineName
 from coverstream.native.arrays import Words
@@ -19,5 +18,5 @@ _SKETCHES: dict[EngineName, type[GraphSketch] | None] = {
 }
 
 
-def new_engine(spec: Spec, tally: Words) -> Engine:
-    return (SampledEngine if spec.sampled else Engine)(spec, tally, _SKETCHES[spec.engine])
+def new_engine(spec: Spec, metrics: Words) -> Engine:
+    return Engine(spec, metrics, _SKETCHES[spec.engine])

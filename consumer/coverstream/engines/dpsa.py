@@ -12,7 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from coverstream.engines.engine import Reading, Saved
+from coverstream.engines.engine import Reading, Saved, Tidied
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import State
 from coverstream.native.arrays import Words
@@ -57,7 +57,7 @@ def _most_positive_cells(capacity: int, width: int) -> float:
 class Dpsa:
     linear: ClassVar[bool] = True
 
-    def __init__(self, spec: Spec, tally: Words) -> None:
+    def __init__(self, spec: Spec, metrics: Words) -> None:
         self._spec = spec
         blocks, self._width = _shape(spec)
         self._cells = memory.zeros(blocks * BANDS * self._width, KEY + 2)
@@ -72,10 +72,14 @@ class Dpsa:
     def nbytes(self) -> int:
         return self._cells.nbytes + self._vertices.nbytes
 
-    def update(self, edges: Words) -> None:
+    def update(self, edges: Words) -> int:
         self._cells = widen(self._cells, id_width(edges))
         edges = widen(edges, id_width(self._cells))
         _update(self._cells, self._width, self._vertices, self._spec.max_vertices, self._spec.seed, edges)
+        return 0  # A stray delete shows only in a reading.
+
+    def tidy(self) -> Tidied:
+        return Tidied()
 
     def read(self) -> Reading:
         counts = self._cells[:, COUNT]

@@ -1,4 +1,7 @@
-"""An engine starts as a plain table, changes to its sketch when the graph grows, and back when it can."""
+"""An engine starts as an edge table, changes to its sketch when the graph grows, and back when it can.
+
+Only `update`, `merge` and `compact` change it. `read` does not.
+"""
 
 import sys
 from typing import ClassVar, NamedTuple, Protocol, Self, cast
@@ -6,11 +9,10 @@ from typing import ClassVar, NamedTuple, Protocol, Self, cast
 import msgspec
 import numpy as np
 
-from coverstream.engines.spec import Counted, Spec
+from coverstream.engines.spec import Metric, Spec
+from coverstream.kernels import summaries
 from coverstream.kernels.kernel import Kernel, State
 from coverstream.native.arrays import Words
-from coverstream.ranking.graph_sampler import SavedSampler
-from coverstream.ranking.sample import of_unknown_graph
 from coverstream.sketches.edge_table import Table
 from coverstream.sketches.matrix import Matrix
 from coverstream.sketches.rows import COUNT
@@ -26,6 +28,24 @@ class Reading(NamedTuple):
     """Whether `edges` is the entire graph, each edge once with its count."""
 
 
+class Tidied(NamedTuple):
+    """What `GraphSketch.tidy` did."""
+
+    changed: bool = False
+    """Whether later updates may now turn out differently."""
+    strays: int = 0
+    """The stray deletes that it found and dropped."""
+
+
+class Compacted(NamedTuple):
+    """What `Engine.compact` did."""
+
+    reading: Reading
+    """The graph, which had to be decoded on the way."""
+    changed: bool
+    """As in `Tidied`. A replay of the events alone would not make such a change."""
+
+
 class Saved(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """A stored engine. With one matrix and `sketched` false, that is the table's edges."""
 
@@ -35,8 +55,6 @@ class Saved(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     sketched: bool
     matrices: list[Matrix]
     overflow: "Saved | None" = None
-    sampler: SavedSampler | None = None
-    """Never there in format 1."""
 
 
 class GraphSketch(Protocol):
@@ -45,17 +63,23 @@ class GraphSketch(Protocol):
     linear: ClassVar[bool]
     """Whether the order of updates is of no consequence."""
 
-    def __init__(self, spec: Spec, tally: Words) -> None: ...
+    def __init__(self, spec: Spec, metrics: Words) -> None: ...
 
     @staticmethod
     def table_limit(spec: Spec) -> int:
         """The number of distinct edges at which it takes over from the table."""
 
-    def update(self, edges: Words) -> None:
-        """Apply rows of edges. The outcome does not depend on how the stream is cut into batches."""
+    def update(self, edges: Words) -> int:
+        """Apply edge rows, and return the stray deletes that it saw and dropped.
+
+        The outcome does not depend on how the stream is cut into batches.
+        """
+
+    def tidy(self) -> Tidied:
+        """Do the upkeep that is too costly for each update."""
 
     def read(self) -> Reading:
-        """Decode as much as possible. If that changes the state, it counts as `Counted.RESHAPED`."""
+        """Decode as much as possible, and change nothing."""
 
     @property
     def nbytes(self) -> int: ...
@@ -70,16 +94,12 @@ class Mergeable(Protocol):
 
 
 class Engine:
-    """The events of one graph that one partition, pane or file has seen.
+    """The events of one graph that one partition, pane or file has seen."""
 
-    Sketches count stray deletes in the tally, which many engines share. So an engine learns its own from how
-    much the tally rose during a call.
-    """
+    __slots__ = ("edges", "events", "form", "limit", "metrics", "sketch_type", "spec", "strays")
 
-    __slots__ = ("edges", "events", "form", "limit", "sketch_type", "spec", "strays", "tally")
-
-    def __init__(self, spec: Spec, tally: Words, sketch_type: type[GraphSketch] | None) -> None:
-        self.spec, self.tally, self.sketch_type = spec, tally, sketch_type
+    def __init__(self, spec: Spec, metrics: Words, sketch_type: type[GraphSketch] | None) -> None:
+        self.spec, self.metrics, self.sketch_type = spec, metrics, sketch_type
         self.limit = sketch_type.table_limit(spec) if sketch_type else sys.maxsize
         """The most edges that its table may hold."""
         self.form: Table | GraphSketch = Table()
@@ -91,20 +111,22 @@ class Engine:
     def nbytes(self) -> int:
         return self.form.cells.nbytes if isinstance(self.form, Table) else self.form.nbytes
 
-    @property
-    def sampler_bytes(self) -> int:
-        """The memory that the ranking takes beside `nbytes`."""
-        return 0
-
     def update(self, edges: Words, net: int) -> None:
-        """Apply rows of edges, whose counts add up to `net`."""
+        """Apply edge rows, whose counts add up to `net`."""
         self.events += len(edges)
         self.edges += net
         self._apply(edges)
 
-    def update_baseline(self, events: Words) -> None:
-        """Take rows of events that succeeded. They are no edges."""
-        self.events += len(events)
+    def update_table(self, edges: Words, net: int, limit: int) -> int:
+        """The same, but stop once the edge table holds `limit` edges. Returns how many rows were applied."""
+        done = self._fill_table(edges, limit)
+        self.events += done
+        self.edges += net if done == len(edges) else int(edges[:done, COUNT].sum())
+        return done
+
+    def count_successes(self, events: int) -> None:
+        """Events that did not meet `FAILED` are no edges, and only add to `events`."""
+        self.events += events
 
     def merge(self, other: "Engine") -> None:
         """Add the events of an engine with the same spec, whose sketch is one that adds up."""
@@ -116,39 +138,43 @@ class Engine:
             cast(Mergeable, self.to_sketch()).merge(other.form)
 
     def read(self) -> Reading:
-        """Tell what is known of the graph. On the way, drop the strays that show and shrink if possible."""
+        """What is known of the graph. It is always true, and after `compact` it may be more complete."""
+        return Reading(self.form.cells, whole=True) if isinstance(self.form, Table) else self.form.read()
+
+    def compact(self) -> Compacted:
+        """Tidy the sketch, drop the stray deletes that show, and go back to the edge table if possible."""
         if isinstance(self.form, Table):
             self.form.trim()
-            return Reading(self.form.cells, whole=True)
-        before = self.tally.item(Counted.STRAY_DELETES)
-        reading = self.form.read()
-        self._claim_strays(before)
-        # Going back at half the limit keeps a graph near it from changing its form at every query.
-        if reading.whole and 2 * np.count_nonzero(reading.edges[:, COUNT]) < self.limit:
-            self.tally[Counted.RESHAPED] += 1
+            return Compacted(self.read(), changed=False)
+        tidied = self.form.tidy()
+        self._count_strays(tidied.strays)
+        reading = self.read()
+        counts = reading.edges[:, COUNT]
+        # Going back at half the limit keeps a graph near it from changing its form every time.
+        if reading.whole and 2 * np.count_nonzero(counts) < self.limit:
             self.form = Table()
             self._apply(reading.edges)
-        elif not self.spec.keep_strays and reading.edges[:, COUNT].min(initial=0) < 0:
-            self.tally[Counted.RESHAPED] += 1
-            strays = reading.edges[reading.edges[:, COUNT] < 0]
-            strays[:, COUNT] *= -1
-            self._apply(strays)
-            self._count_strays(int(strays[:, COUNT].sum()))
-        return reading
+            return Compacted(reading, changed=True)
+        if not self.spec.keep_strays and counts.min(initial=0) < 0:
+            inserts = reading.edges[counts < 0]  # Each cancels the stray deletes of one edge.
+            inserts[:, COUNT] *= -1
+            self._apply(inserts)
+            self._count_strays(int(inserts[:, COUNT].sum()))
+            return Compacted(reading, changed=True)
+        return Compacted(reading, tidied.changed)
 
-    def kernel(self) -> Kernel:
-        reading = self.read()
-        return Kernel.of(reading.edges, self.spec.k, self.spec.cover, reading.state)
-
-    def sample(self, with_baseline: bool) -> bytes:
-        """What `ranking.rank` takes. Call it after `read`, which may drop stray deletes."""
-        return of_unknown_graph(self.events, self.edges)
+    def summary(self, reading: Reading) -> bytes:
+        """The counters, and the kernel of a reading that is up to date."""
+        # The negative counts that an engine keeps are reported as stray deletes where they show.
+        kept = -int(reading.edges[:, COUNT].clip(max=0).sum()) if self.spec.keep_strays else 0
+        kernel = Kernel.of(reading.edges, self.spec.k, self.spec.cover, reading.state)
+        return summaries.pack(self.events, self.edges + kept, self.strays + kept, self.nbytes, kernel)
 
     def to_sketch(self) -> GraphSketch:
         """Leave the table for the sketch, if that has not happened yet."""
         if isinstance(self.form, Table):
             assert self.sketch_type
-            sketch = self.sketch_type(self.spec, self.tally)
+            sketch = self.sketch_type(self.spec, self.metrics)
             # The order of a table's cells depends on its history, which a restored one does not share.
             sketch.update(self.form.cells if sketch.linear else self.form.edges())
             self.form = sketch
@@ -171,28 +197,20 @@ class Engine:
         return self
 
     def _apply(self, edges: Words) -> None:
-        if isinstance(self.form, Table):
-            done = self._fill_table(self.form, edges, self.limit)
-            if done == len(edges):
-                return
-            edges = edges[done:]
-        before = self.tally.item(Counted.STRAY_DELETES)
-        self.to_sketch().update(edges)
-        self._claim_strays(before)
+        done = self._fill_table(edges, self.limit)
+        if done < len(edges):
+            self._count_strays(self.to_sketch().update(edges[done:]))
 
-    def _fill_table(self, table: Table, edges: Words, limit: int) -> int:
-        """Apply rows until the table holds `limit` edges, and return how many were applied."""
-        done, strays = table.update(edges, self.spec.seed, self.spec.keep_strays, limit)
-        if strays:
-            self._count_strays(strays)
+    def _fill_table(self, edges: Words, limit: int) -> int:
+        """Apply rows until the edge table holds `limit` edges, and return how many were applied."""
+        if not isinstance(self.form, Table):
+            return 0
+        done, strays = self.form.update(edges, self.spec.seed, self.spec.keep_strays, limit)
+        self._count_strays(strays)
         return done
 
     def _count_strays(self, strays: int) -> None:
-        self.tally[Counted.STRAY_DELETES] += strays
-        self.strays += strays
-        self.edges += strays
-
-    def _claim_strays(self, before: int) -> None:
-        strays = self.tally.item(Counted.STRAY_DELETES) - before
-        self.strays += strays
-        self.edges += strays
+        if strays:
+            self.metrics[Metric.STRAY_DELETES] += strays
+            self.strays += strays
+            self.edges += strays

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from coverstream.engines.engine import Reading, Saved
+from coverstream.engines.engine import Reading, Saved, Tidied
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import FORCED_COUNT, State
 from coverstream.native.arrays import Words
@@ -32,7 +32,7 @@ def _shape(k: int) -> tuple[int, int]:
 class Grid:
     linear: ClassVar[bool] = True
 
-    def __init__(self, spec: Spec, tally: Words) -> None:
+    def __init__(self, spec: Spec, metrics: Words) -> None:
         self._spec = spec
         self._colours, cells = _shape(spec.k)
         self._cells = memory.zeros(cells, IDS + 2)
@@ -45,9 +45,13 @@ class Grid:
     def nbytes(self) -> int:
         return self._cells.nbytes
 
-    def update(self, edges: Words) -> None:
+    def update(self, edges: Words) -> int:
         edges = widen(edges, self._widen(id_width(edges)))
         colour_pairs.update(self._cells, self._colours, self._spec.seed, edges)
+        return 0  # A stray delete shows only in a reading.
+
+    def tidy(self) -> Tidied:
+        return Tidied()
 
     def merge(self, other: "Grid") -> None:
         """Add a grid with the same k and seed."""

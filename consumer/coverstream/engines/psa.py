@@ -16,7 +16,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from coverstream.engines.engine import Reading, Saved
+from coverstream.engines.engine import Reading, Saved, Tidied
 from coverstream.engines.spec import Spec
 from coverstream.kernels.kernel import Kernel, State
 from coverstream.native.arrays import Words
@@ -32,7 +32,7 @@ class Psa:
 
     linear: ClassVar[bool] = False
 
-    def __init__(self, spec: Spec, tally: Words) -> None:
+    def __init__(self, spec: Spec, metrics: Words) -> None:
         self._spec = spec
         self._kernel = Kernel.of(no_edges(), spec.k, spec.cover)
         self._recent = Table()
@@ -45,18 +45,24 @@ class Psa:
     def nbytes(self) -> int:
         return self._kernel.words.nbytes + self._recent.cells.nbytes
 
-    def update(self, edges: Words) -> None:
+    def update(self, edges: Words) -> int:
         if self._kernel.is_no:
-            return
+            return 0
         if self._recent.used + len(edges) > max(self.table_limit(self._spec), len(self._kernel.words)):
             self._fold(edges)
         else:
             self._recent.update(edges, 0, False, sys.maxsize)
+        return 0
 
-    def read(self) -> Reading:
+    def tidy(self) -> Tidied:
+        """Folding sooner or later makes no difference to any answer."""
         if self._recent.used:
             self._fold(no_edges())
-        return Reading(self._kernel.rows(), self._kernel.state)
+        return Tidied()
+
+    def read(self) -> Reading:
+        rows = self._kernel.rows()
+        return Reading(join(rows, self._recent.edges()) if self._recent.used else rows, self._kernel.state)
 
     def save(self) -> tuple[list[Words], None]:
         return [self._kernel.words[np.newaxis], self._recent.edges()], None

@@ -1,4 +1,4 @@
-"""A small graph as one `bytes`: exact like a table, in half of its memory or less.
+"""A small graph as one `bytes`: exact like an edge table, in half of its memory or less.
 
 Its words are the number of events, the stray deletes, the words for each id, and then for each distinct edge
 its count and its two ends.
@@ -13,19 +13,17 @@ from numpy.typing import NDArray
 
 from coverstream.engines.engine import Saved
 from coverstream.engines.grouping import Groups, edges_of
-from coverstream.engines.spec import Counted, Spec
+from coverstream.engines.spec import Spec
 from coverstream.kernels import summaries
 from coverstream.kernels.kernel import Kernel, reduce_rows
 from coverstream.native.arrays import Ints, Words
 from coverstream.native.jit import compiled, helper, inlined
-from coverstream.ranking.sample import of_whole_graph
 from coverstream.sketches.arithmetic import add, mix, multiplier, multiply, unsigned
 from coverstream.sketches.matrix import Matrix
 from coverstream.sketches.rows import COUNT, KEY
 
 _EVENTS, _STRAYS, _WIDTH, _HEADER = range(4)
 _COUNTERS = struct.Struct("<2q")
-_STRAY_DELETES = int(Counted.STRAY_DELETES)
 
 # Each update copies and indexes the whole graph. At this size, that costs as much as a few dozen events.
 _MOST_WORDS = 4096
@@ -35,15 +33,26 @@ _SUMMARY_HEADERS = 10  # The words of a summary's counters, and of its kernel's 
 EMPTY = struct.pack("<3q", 0, 0, 1)
 
 
-def updated(graphs: list[bytes], groups: Groups, limit: int, tally: Words) -> Iterator[bytes]:
-    """Each graph after its group's events. It is `b""`, with nothing counted, if those might not fit.
+def updated(graphs: list[bytes], groups: Groups, limit: int) -> tuple[list[bytes], int]:
+    """Each graph after its group's events, and the stray deletes among those.
 
-    A graph fits while it is small, and has at most `limit` edges. `b""` also stands for one to leave out.
+    A graph fits while it is small, and has at most `limit` edges. One that might not comes back as `b""`, and
+    its events are not counted. A graph that is given as `b""` is left out.
     """
+    after, strays = [], 0
     for first in range(0, len(graphs), _AT_ONCE):
         words, ends = _joined(graphs[first : first + _AT_ONCE])
         table = groups.table[first : first + _AT_ONCE]
-        yield from _cut(*_update_each(words, ends, table, groups.words, limit, _MOST_WORDS, tally))
+        words, ends, more = _update_each(words, ends, table, groups.words, limit, _MOST_WORDS)
+        after += _cut(words, ends)
+        strays += more
+    return after, strays
+
+
+def with_successes(graph: bytes, events: int) -> bytes:
+    """What `Engine.count_successes` does."""
+    before, strays = _COUNTERS.unpack_from(graph)
+    return _COUNTERS.pack(before + events, strays) + graph[_COUNTERS.size :]
 
 
 def summaries_of(graphs: list[bytes], spec: Spec) -> Iterator[bytes]:
@@ -52,8 +61,8 @@ def summaries_of(graphs: list[bytes], spec: Spec) -> Iterator[bytes]:
 
 
 def summary(graph: bytes, spec: Spec) -> bytes:
-    (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(_words(graph))
-    return summaries.pack(events, total, strays, len(graph), Kernel.of(edges, spec.k, spec.cover))
+    (events, strays), (rows, total) = counts(graph), edge_rows(graph)
+    return summaries.pack(events, total, strays, len(graph), Kernel.of(rows, spec.k, spec.cover))
 
 
 def counts(graph: bytes) -> tuple[int, int]:
@@ -62,15 +71,15 @@ def counts(graph: bytes) -> tuple[int, int]:
     return events, strays
 
 
-def sample(graph: bytes) -> bytes:
-    edges, total = _rows(_words(graph))
-    return of_whole_graph(_COUNTERS.unpack_from(graph)[0], total, edges)
+def edge_rows(graph: bytes) -> tuple[Words, int]:
+    """Its edge rows, and the sum of their counts."""
+    return _rows(_words(graph))
 
 
 def as_engine(graph: bytes) -> Saved:
     """What an engine that had seen the same events would save."""
-    (events, strays), (edges, total) = _COUNTERS.unpack_from(graph), _rows(_words(graph))
-    return Saved(events, total, strays, False, [Matrix.of(edges)])
+    (events, strays), (rows, total) = counts(graph), edge_rows(graph)
+    return Saved(events, total, strays, False, [Matrix.of(rows)])
 
 
 def _words(graph: bytes) -> Words:
@@ -89,18 +98,17 @@ def _cut(words: Words, bounds: Ints) -> list[bytes]:
 
 @compiled
 def _update_each(
-    old: Words, bounds: Ints, groups: Words, events: Words, limit: int, room: int, tally: Words
-) -> tuple[Words, Ints]:
+    old: Words, bounds: Ints, groups: Words, events: Words, limit: int, room: int
+) -> tuple[Words, Ints, int]:
     new, new_bounds = np.empty(len(groups) * room, np.int64), np.zeros(len(bounds), np.int64)
+    strays = 0
     for i in range(len(groups)):
         graph, at = old[bounds[i] : bounds[i + 1]], new_bounds[i]
-        size = (
-            _update(graph, edges_of(groups, events, i), limit, tally, new[at : at + room])
-            if len(graph)
-            else 0
-        )
+        size = _update(graph, edges_of(groups, events, i), limit, new[at : at + room]) if len(graph) else 0
+        if size:
+            strays += new[at + _STRAYS] - graph[_STRAYS]
         new_bounds[i + 1] = at + size
-    return new, new_bounds
+    return new, new_bounds, strays
 
 
 @compiled
@@ -151,7 +159,7 @@ def _place(words: Words, slots: NDArray[np.uint16], end: int, size: int) -> int:
 
 
 @helper
-def _update(old: Words, edges: Words, limit: int, tally: Words, words: Words) -> int:
+def _update(old: Words, edges: Words, limit: int, words: Words) -> int:
     """Write the new graph to `words` and return their number, or 0 if it might not fit.
 
     Each edge, old or new, is first written behind the last one, where `_place` compares it with the others.
@@ -177,7 +185,6 @@ def _update(old: Words, edges: Words, limit: int, tally: Words, words: Words) ->
         words[at] = max(0, words[at] + new[start + COUNT])
         end += size if at == end else 0
     words[_EVENTS], words[_STRAYS], words[_WIDTH] = old[_EVENTS] + len(edges), old[_STRAYS] + strays, width
-    tally[_STRAY_DELETES] += strays
     kept = _HEADER
     for at in range(_HEADER, end, size):  # Close the gaps that deleted edges have left.
         if words[at]:

@@ -20,18 +20,14 @@ class Spec(msgspec.Struct, frozen=True):
     seed: int = 0
     keep_strays: bool = False
     """Keep a delete of an absent edge as a negative count, for a sketch that will be added to another."""
-    sampled: bool = False
-    """Keep samples for the ranking."""
-    directed: bool = False
-    """Keep each event's direction in them, and the baseline, for the contrast."""
 
     @property
     def cover(self) -> bool:
         return self.problem != "fvs"
 
 
-class Counted(IntEnum):
-    """The places in a tally, which any number of engines can share."""
+class Metric(IntEnum):
+    """The places in an array of metrics, which any number of engines add to. Nothing is decided by them."""
 
     LOW_DEGREE = 0  # The four outcomes of Rematch, which `pdpsa/rematch.py` explains.
     HIGH_DEGREE = 1
@@ -39,8 +35,7 @@ class Counted(IntEnum):
     FAILED = 3
     BROKEN_PROMISES = 4  # The matching grew past k, so that no cover of size k was left.
     STRAY_DELETES = 5
-    RESHAPED = 6  # A query changed an engine's form, which a replay of the events alone would not do.
 
 
-def new_tally() -> Words:
-    return np.zeros(len(Counted), np.int64)
+def new_metrics() -> Words:
+    return np.zeros(len(Metric), np.int64)

@@ -62,7 +62,7 @@ class Answer(NamedTuple):
         )
 
 
-def is_settled(found: Answer | Result) -> bool:
+def is_final(found: Answer | Result) -> bool:
     """Whether more time could not improve it."""
     return found.minimum if found.status == "yes" else found.reason != TIME_LIMIT
 
@@ -73,13 +73,11 @@ def solve(
     cover: bool,
     budget: Budget,
     previous: Sequence[object] | None = None,
-    *,
-    repeatable: bool = True,
 ) -> Answer:
     """Solve a kernel exactly, or say what is known when the budget ends.
 
-    The `previous` solution is kept while nothing smaller is found. Otherwise a `repeatable` answer depends on
-    the kernel alone, and not on the order in which its edges came; that costs more than most searches.
+    The `previous` solution is kept while nothing smaller is found. Otherwise the solution depends on the
+    kernel alone, and not on the order in which its edges came.
     """
     ids, forced_count, edges = kernel.unpack()
     state = kernel.state
@@ -91,9 +89,7 @@ def solve(
     chosen: list[str] = []
     bound = forced_count
     if len(edges):
-        free, edges = ids[forced_count:], edges - forced_count
-        if repeatable:
-            free, edges = _in_order(free, edges)
+        free, edges = _in_order(ids[forced_count:], edges - forced_count)
         hint = rows_named(free, list(map(str, previous))) if previous else None
         found = _solver(cover)(len(free), edges, k - forced_count, budget, hint)
         best = found.solution

@@ -1,4 +1,4 @@
-"""A summary: the counters and the kernel of one engine, as bytes. A result unites any number of them.
+"""A summary: the counters and the kernel of one engine, as bytes. A result merges any number of them.
 
 In the kernels topic an *attachment* may follow the kernel. `service/state/attachments.py` describes it.
 """

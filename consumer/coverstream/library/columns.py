@@ -11,7 +11,7 @@ from numba.cpython.unsafe.numbers import leading_zeros
 from numpy.typing import NDArray
 
 from coverstream.errors import InputError
-from coverstream.library.values import BASELINE_COUNT, Column, id_text
+from coverstream.library.values import Column, id_text
 from coverstream.model.ids import MAX_ID_BYTES, eight_bytes, first_bytes, pack_inlined
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled
@@ -68,16 +68,6 @@ def rows(u: Chunk, v: Chunk, counts: NDArray[np.int8]) -> Words:
         if used == width:
             return edges
         width = used
-
-
-@compiled
-def net_of(edges: Words) -> tuple[int, bool]:
-    """Inserts minus deletes, and whether any row is an event that succeeded."""
-    net = succeeded = 0
-    for i in range(len(edges)):
-        net += edges[i, COUNT]
-        succeeded += edges[i, COUNT] == BASELINE_COUNT
-    return net - BASELINE_COUNT * succeeded, succeeded > 0
 
 
 def _plain(values: NDArray[Any], dtype: Any) -> NDArray[Any]:

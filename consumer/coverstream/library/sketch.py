@@ -1,6 +1,5 @@
 """`Sketch` and `union`."""
 
-import copy
 import operator
 import os
 import reprlib
@@ -14,15 +13,10 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from coverstream.engines.catalog import new_engine
-from coverstream.engines.engine import Engine
-from coverstream.engines.spec import new_tally
 from coverstream.errors import InputError, StateError
 from coverstream.library import stored
-from coverstream.library.columns import CHUNK, chunks, net_of, rows
-from coverstream.library.question import Question, Solution
+from coverstream.library.columns import CHUNK, chunks, rows
 from coverstream.library.values import (
-    BASELINE_COUNT,
     Column,
     Flags,
     Graph,
@@ -37,13 +31,14 @@ from coverstream.library.values import (
     signs,
 )
 from coverstream.model import options
-from coverstream.model.events import DEFAULT_GRAPH
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import EngineName
-from coverstream.model.windows import Panes
-from coverstream.native.arrays import Words
+from coverstream.native.arrays import Ints, Words
+from coverstream.pipeline.local import DEFAULT_NAME, LocalPipeline, union_of
+from coverstream.pipeline.policies import LIBRARY
+from coverstream.pipeline.question import Question
+from coverstream.pipeline.shard import SavedShard
 from coverstream.result import Problem, Result
-from coverstream.sketches.rows import COUNT
 from coverstream.updates.edge_set import EdgeSet
 
 Duration = float | str | timedelta
@@ -51,6 +46,9 @@ Duration = float | str | timedelta
 _WORD = 2**63
 _PROCESS_SEED = secrets.randbelow(_WORD)
 _MOST_WAITING = 1024  # Single edges; a call into an engine costs about as much as taking 100 of them.
+
+_Counts = int | NDArray[np.int8]
+_Outcomes = bool | NDArray[np.bool_]
 
 
 class Sketch:
@@ -89,16 +87,13 @@ class Sketch:
 
     def _start(self, question: Question) -> None:
         self._question = question
-        self._live = EdgeSet(question.seed) if question.updates == "set" else None
-        self._contrasted = False  # Whether `failed` has been given.
-        self._engines: dict[int, Engine] = {}  # By pane. With no window, everything is in pane 0.
-        self._waiting: list[tuple[int | str, int | str, int, int]] = []  # u, v, count and clock.
-        self._events = self._late_events = 0
-        self._clock: int | None = None
-        self._previous: list[str | list[str]] = []
+        # Outcomes are always kept, since `failed` may be given only later. Until then, every insert is one
+        # that failed.
+        self._pipeline = LocalPipeline(question, LIBRARY, with_outcomes=question.updates == "count")
+        self._waiting: list[tuple[int | str, int | str, int, int, bool]] = []  # u, v, count, time, failed.
 
     def __repr__(self) -> str:
-        question, events = self._question, self._events + len(self._waiting)
+        question, events = self._question, self._pipeline.events + len(self._waiting)
         return f"<Sketch k={question.k} {question.problem} on {question.engine}, {events:,} events>"
 
     def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
@@ -108,20 +103,20 @@ class Sketch:
     def nbytes(self) -> int:
         """The memory that holds the graph for its solution."""
         self._flush()
-        live = 0 if self._live is None else self._live.nbytes
-        return live + sum(engine.nbytes for engine in self._engines.values())
+        live = self._pipeline.live
+        return self._pipeline.shard.sizes()[0] + (0 if live is None else live.nbytes)
 
     @property
     def ranking_bytes(self) -> int:
         """The memory that the ranking takes beside `nbytes`."""
         self._flush()
-        return sum(engine.sampler_bytes for engine in self._engines.values())
+        return self._pipeline.shard.sizes()[1]
 
     @property
     def late_events(self) -> int:
         """How many events were left out because the window had already passed them."""
         self._flush()
-        return self._late_events
+        return self._pipeline.late_events
 
     def insert(self, u: Ids, v: Ids, *, time: Times | None = None, failed: Flags | None = None) -> None:
         """Insert the edge from `u` to `v`, or one for each place in two arrays or sequences.
@@ -133,8 +128,8 @@ class Sketch:
         """
         if failed is not None:
             options.check_updates(self._question.updates, self._question.engine, False, with_failed=True)
-        self._take(u, v, 1 if failed is None else outcomes(failed), time, "failed")
-        self._contrasted |= failed is not None
+        self._take(u, v, 1, time, True if failed is None else outcomes(failed))
+        self._pipeline.with_contrast |= failed is not None
 
     def delete(self, u: Ids, v: Ids) -> None:
         """Take back one insert of each edge. A delete of an absent edge is counted, and adds no edge."""
@@ -162,7 +157,7 @@ class Sketch:
             raise InputError("advance needs a sketch with a window")
         moment = clock(time)
         self._flush()
-        self._move(self._question.panes, moment)
+        self._pipeline.advance(moment)
 
     def result(self, *, time_limit: Duration = options.DEFAULT_TIME_LIMIT) -> Result:
         """The answer for the graph as it stands. The last solution is kept while it is a minimum one.
@@ -171,39 +166,34 @@ class Sketch:
         """
         seconds = _time_limit(time_limit)
         self._flush()
-        result = _result([self], self._question, seconds, self._previous)
-        if result.solution is not None:
-            self._previous = list(map(copy.copy, result.solution))
-        return result
+        return self._pipeline.result(seconds)
 
     def merge(self, other: "Sketch") -> None:
         """Add another grid's events to this one, wherever the deletes went. Both have one k and seed."""
         if not isinstance(other, Sketch) or {self._question.engine, other._question.engine} != {"grid"}:
             raise InputError("only sketches with engine='grid' and no window merge; union takes any others")
-        if self._live is not None:
+        if self._question.updates == "set":
             raise InputError("a sketch with updates='set' cannot take another's edges; use union")
         _require_same(self._question, other._question, "k", "seed")
         self._flush()
         other._flush()
-        if other._engines:
-            self._engine(0).merge(other._engines[0])
-        self._events += other._events
-        self._contrasted |= other._contrasted
+        self._pipeline.merge(other._pipeline)
 
     def to_bytes(self) -> bytes:
         """The whole state, versioned, checksummed and compressed."""
         self._flush()
-        engines = {pane: engine.save() for pane, engine in self._engines.items()}
+        pipeline, shard = self._pipeline, self._pipeline.shard.save()
         return stored.encode(
             stored.Stored(
-                self._question,
-                self._events,
-                self._late_events,
-                self._clock,
-                self._previous,
-                engines,
-                self._contrasted,
-                b"" if self._live is None else self._live.save(),
+                question=self._question,
+                events=pipeline.events,
+                late_events=pipeline.late_events,
+                watermark=shard.watermark,
+                previous=list(pipeline.graph(DEFAULT_NAME).solution),
+                engines={pane: graphs[DEFAULT_NAME] for pane, graphs in shard.graphs.items() if graphs},
+                contrasted=pipeline.with_contrast,
+                live=pipeline.live.save() if isinstance(pipeline.live, EdgeSet) else b"",
+                outcomes={pane: known[DEFAULT_NAME] for pane, known in shard.outcomes.items() if known},
             )
         )
 
@@ -212,16 +202,19 @@ class Sketch:
         """The sketch that `to_bytes` wrote. Raises `StateError` for damaged, cut or newer bytes."""
         state = stored.decode(bytes(memoryview(data)))
         sketch = cls.__new__(cls)
+        graphs = {pane: {DEFAULT_NAME: graph} for pane, graph in state.engines.items()}
+        known = {pane: {DEFAULT_NAME: one} for pane, one in state.outcomes.items()}
         try:
             sketch._start(state.question)
-            for pane, saved in state.engines.items():
-                sketch._engine(pane).restore(saved)
-            if sketch._live is not None:
-                sketch._live.restore(state.live)
+            pipeline = sketch._pipeline
+            pipeline.shard.restore(SavedShard(state.watermark, graphs, known))
+            if isinstance(pipeline.live, EdgeSet):
+                pipeline.live.restore(state.live)
         except (ValueError, LookupError) as error:
             raise StateError(f"the saved sketch does not fit its engine: {error}") from None
-        sketch._events, sketch._late_events = state.events, state.late_events
-        sketch._clock, sketch._previous, sketch._contrasted = state.clock, state.previous, state.contrasted
+        pipeline.shard.touch_all()  # Summaries are not saved.
+        pipeline.events, pipeline.late_events = state.events, state.late_events
+        pipeline.graph(DEFAULT_NAME).solution, pipeline.with_contrast = state.previous, state.contrasted
         return sketch
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -233,33 +226,31 @@ class Sketch:
         """The sketch that `save` wrote. Raises `StateError` for a damaged, cut or newer file."""
         return cls.from_bytes(Path(path).read_bytes())
 
-    def _take(
-        self, u: Any, v: Any, counts: int | NDArray[np.int8], time: Any, counts_name: str = "counts"
-    ) -> None:
-        if (counts if isinstance(counts, int) else counts.min(initial=1)) < 0:
-            question = self._question
-            if why := options.why_no_deletes(
-                question.problem, question.engine, bool(question.panes), self._contrasted
-            ):
-                raise InputError(why)
-        if not (_is_plain(u) and _is_plain(v) and isinstance(counts, int)):
+    def _take(self, u: Any, v: Any, counts: _Counts, time: Any, failed: _Outcomes = True) -> None:
+        question = self._question
+        if (counts if isinstance(counts, int) else counts.min(initial=1)) < 0 and (
+            why := options.why_no_deletes(
+                question.problem, question.engine, bool(question.panes), self._pipeline.with_contrast
+            )
+        ):
+            raise InputError(why)
+        if not (_is_plain(u) and _is_plain(v) and isinstance(counts, int) and isinstance(failed, bool)):
             us, vs = as_column(u, "u"), as_column(v, "v")
             if us is not None and vs is not None:
-                return self._take_columns(us, vs, counts, time, counts_name)
-            if us is not None or vs is not None or not isinstance(counts, int):
+                return self._take_columns(us, vs, counts, time, failed)
+            if us is not None or vs is not None or not (isinstance(counts, int) and isinstance(failed, bool)):
                 raise InputError("give one edge, or arrays or sequences of equal length, and not a mix")
             u, v = id_text(u), id_text(v)
-        self._waiting.append((u, v, counts, clock(time) if self._question.panes else 0))
+        self._waiting.append((u, v, counts, clock(time) if question.panes else 0, failed))
         if len(self._waiting) >= _MOST_WAITING:
             self._flush()
 
-    def _take_columns(
-        self, us: Column, vs: Column, counts: int | NDArray[np.int8], time: Any, counts_name: str
-    ) -> None:
+    def _take_columns(self, us: Column, vs: Column, counts: _Counts, time: Any, failed: _Outcomes) -> None:
         times = as_column(time, "time") if self._question.panes else None
         moment = clock(time) if self._question.panes and times is None else 0
         counts = np.broadcast_to(np.int8(counts), len(us)) if isinstance(counts, int) else counts
-        for name, column in (("v", vs), (counts_name, counts), ("time", times)):
+        flags = np.broadcast_to(failed, len(us)) if isinstance(failed, bool) else failed
+        for name, column in (("v", vs), ("counts", counts), ("failed", flags), ("time", times)):
             if column is not None and len(column) != len(us):
                 raise InputError(f"u has {len(us):,} values and {name} has {len(column):,}")
         spans = [slice(start, start + CHUNK) for start in range(0, len(us), CHUNK)]
@@ -269,51 +260,22 @@ class Sketch:
                 clocks(times[span])
         self._flush()
         for span, u, v in checked:
-            self._feed(rows(u, v, counts[span]), moment if times is None else clocks(times[span]))
+            moments = moment if times is None else clocks(times[span])
+            self._feed(rows(u, v, counts[span]), moments, None if failed is True else flags[span])
 
     def _flush(self) -> None:
         if self._waiting:
-            us, vs, counts, moments = zip(*self._waiting, strict=True)
+            us, vs, counts, moments, failed = zip(*self._waiting, strict=True)
             edges = rows(next(chunks(us, "u")), next(chunks(vs, "v")), np.array(counts, np.int8))
             self._waiting = []
-            self._feed(edges, np.array(moments) if self._question.panes else 0)
+            times = np.array(moments) if self._question.panes else 0
+            self._feed(edges, times, None if all(failed) else np.array(failed))
 
-    def _feed(self, edges: Words, moments: Words | int) -> None:
+    def _feed(self, edges: Words, times: Ints | int, failed: NDArray[np.bool_] | None) -> None:
         if self._question.panes:
-            self._feed_panes(self._question.panes, edges, np.broadcast_to(moments, len(edges)))
+            self._pipeline.add_rows(edges, np.broadcast_to(times, len(edges)), failed, now=clock(None))
         else:
-            _update(self._engine(0), edges if self._live is None else self._live.changes_among(edges))
-        self._events += len(edges)
-
-    def _feed_panes(self, panes: Panes, edges: Words, moments: Words) -> None:
-        """An event dated after now waits in its pane, and moves the window no further than now."""
-        places, moments = moments // panes.hop, moments.clip(max=clock(None))
-        newest = np.maximum.accumulate(moments // panes.hop)
-        if self._clock is not None:
-            newest = newest.clip(min=self._clock // panes.hop)
-        self._late_events += int(np.count_nonzero(places <= newest - panes.count))
-        self._move(panes, int(moments.max()))
-        order = np.argsort(places, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(places[order])) + 1):
-            if (pane := places.item(group[0])) > newest.item(-1) - panes.count:
-                _update(self._engine(pane), edges.take(group, axis=0))
-
-    def _move(self, panes: Panes, moment: int) -> None:
-        if self._clock is None or moment > self._clock:
-            self._clock, first = moment, panes.span(moment).start
-            self._engines = {pane: engine for pane, engine in self._engines.items() if pane >= first}
-
-    def _engines_at(self, moment: int | None) -> list[Engine]:
-        panes = self._question.panes
-        span = panes.span(moment) if panes and moment is not None else range(1)
-        return [engine for pane, engine in self._engines.items() if pane in span]
-
-    def _engine(self, pane: int) -> Engine:
-        if pane not in self._engines:
-            # Directions are always kept, since `failed` may be given only later.
-            spec = self._question.spec(keep_strays=self._question.engine == "grid", directed=True)
-            self._engines[pane] = new_engine(spec, new_tally())
-        return self._engines[pane]
+            self._pipeline.add_rows(edges, None, failed, now=0)
 
 
 def union(sketches: Iterable[Sketch], *, time_limit: Duration = options.DEFAULT_TIME_LIMIT) -> Result:
@@ -336,29 +298,7 @@ def union(sketches: Iterable[Sketch], *, time_limit: Duration = options.DEFAULT_
         for grid in grids:
             total.merge(grid)
         members = [total, *(member for member in members if member._question.engine != "grid")]
-    return _result(members, question, seconds, ())
-
-
-def _result(sketches: list[Sketch], question: Question, seconds: float, previous: Solution) -> Result:
-    newest = max((sketch._clock for sketch in sketches if sketch._clock is not None), default=None)
-    engines = [engine for sketch in sketches for engine in sketch._engines_at(newest)]
-    events, contrasted = (
-        sum(sketch._events for sketch in sketches),
-        any(sketch._contrasted for sketch in sketches),
-    )
-    found, counters = question.ask(engines, seconds, previous)
-    ranking = question.rank((engine.sample(contrasted) for engine in engines), found, events, contrasted)
-    return question.result(DEFAULT_GRAPH, found, counters, ranking, events, newest)
-
-
-def _update(engine: Engine, rows: Words) -> None:
-    """Apply rows whose counts are deltas: 1, -1 or `BASELINE_COUNT`."""
-    net, any_succeeded = net_of(rows)
-    if any_succeeded:
-        succeeded = rows[:, COUNT] == BASELINE_COUNT
-        engine.update_baseline(rows[succeeded])
-        rows = rows[~succeeded]
-    engine.update(rows, net)
+    return union_of(question, [member._pipeline for member in members], seconds)
 
 
 def _require_same(one: Question, other: Question, *fields: str) -> None:

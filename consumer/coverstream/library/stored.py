@@ -6,13 +6,14 @@ from pathlib import Path
 
 import msgspec
 
-from coverstream.engines.engine import Saved
 from coverstream.errors import StateError
-from coverstream.library.question import Question
+from coverstream.pipeline.graph import SavedGraph
+from coverstream.pipeline.question import Question
+from coverstream.ranking.outcomes import SavedOutcomes
 from coverstream.support.envelope import seal, unseal
 
 _MAGIC = b"CVSK"
-_VERSION = 2  # Version 1 is the same without the ranking's fields, which have defaults.
+_VERSION = 3  # Earlier versions are the same without some fields, which have defaults.
 _WHAT = "the saved sketch"
 
 
@@ -20,13 +21,15 @@ class Stored(msgspec.Struct, forbid_unknown_fields=True):
     question: Question
     events: int
     late_events: int
-    clock: int | None
+    watermark: int | None = msgspec.field(name="clock")
     previous: list[str | list[str]]
-    engines: dict[int, Saved]
+    engines: dict[int, bytes | SavedGraph]
+    """By pane."""
     contrasted: bool = False
     """Whether `failed` has been given."""
     live: bytes = b""
     """A set's fingerprints."""
+    outcomes: dict[int, bytes | SavedOutcomes] = {}
 
 
 def encode(stored: Stored) -> bytes:

@@ -19,9 +19,6 @@ from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
 from coverstream.model.windows import milliseconds
 from coverstream.native.arrays import Words
 
-BASELINE_COUNT = 2
-"""Marks the edge row of an event that did not fail."""
-
 
 class Array(Protocol):
     def __array__(self) -> NDArray[Any]: ...
@@ -93,15 +90,15 @@ def signs(counts: Column) -> NDArray[np.int8]:
     raise InputError("each count must be the integer 1, for an insert, or -1, for a delete")
 
 
-def outcomes(failed: Any) -> int | NDArray[np.int8]:
-    """The deltas of events from whether they failed: one boolean, or a column of them."""
+def outcomes(failed: Any) -> bool | NDArray[np.bool_]:
+    """Whether events failed: one boolean, or a column of them."""
     if isinstance(failed, bool | np.bool_):
-        return 1 if failed else BASELINE_COUNT
+        return bool(failed)
     column = as_column(failed, "failed")
     with contextlib.suppress(ValueError):
         array = np.asarray(failed if column is None else column)
         if array.ndim == 1 and (array.dtype == np.bool_ or not array.size):
-            return np.where(array, 1, BASELINE_COUNT).astype(np.int8)
+            return array.astype(np.bool_, copy=False)
     raise InputError("failed must be True or False, or an array or a sequence of them, such as status >= 500")
 
 

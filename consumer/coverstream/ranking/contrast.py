@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from coverstream.model.ids import to_text
 from coverstream.native.arrays import Ints
 from coverstream.ranking.coverage import SAMPLED_DIGITS
-from coverstream.ranking.event_sampler import unite
+from coverstream.ranking.event_sampler import merged_rows
 from coverstream.ranking.sample import MARGIN, SIZE, EventSample
 from coverstream.ranking.vertices import Numbered
 from coverstream.result import Contrast, Suspect
@@ -30,7 +30,7 @@ def contrast(
 
     Taking them out clears the callers of a failing service, whose calls to others fail no more than usual.
     """
-    (bad, bad_drawn), (good, good_drawn) = unite(failed), unite(baseline)
+    (bad, bad_drawn), (good, good_drawn) = merged_rows(failed), merged_rows(baseline)
     bad_total, good_total = (sum(sample.total for sample in samples) for samples in (failed, baseline))
     found = Contrast(good_total, MARGIN if bad_drawn or good_drawn else 0, [])
     if not (bad_total and good_total):

@@ -122,7 +122,7 @@ def draw(samples: Sequence[EventSample], seed: int) -> Words:
     return draws
 
 
-def unite(samples: Sequence[EventSample]) -> tuple[Words, bool]:
+def merged_rows(samples: Sequence[EventSample]) -> tuple[Words, bool]:
     """Rows for the events of all the samples, and whether they are draws. If not, pairs may repeat."""
     if any(sample.drawn for sample in samples):
         return draw(samples, 0), True  # With a fixed seed, the shares of a steady stream do not flicker.

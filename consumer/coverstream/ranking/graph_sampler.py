@@ -1,4 +1,4 @@
-"""The samplers that one engine keeps beside its sketch."""
+"""The samplers of the edges and the events, which stand beside one engine."""
 
 from typing import Self
 
@@ -7,80 +7,60 @@ import msgspec
 from coverstream.native.arrays import Words
 from coverstream.ranking.edge_sampler import EdgeSampler, SavedEdges
 from coverstream.ranking.event_sampler import EventSampler
-from coverstream.ranking.sample import EVERY_EDGE, EventSample, Sample, encode
+from coverstream.ranking.sample import EVERY_EDGE, EventSample, Sample
 from coverstream.sketches.matrix import Matrix
 from coverstream.sketches.rows import COUNT
 
 
-class SavedSampler(msgspec.Struct, array_like=True, gc=False):
+class SavedSampler(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     edges: SavedEdges
     events: EventSample | None
-    baseline: EventSample | None
+    baseline: EventSample | None = None
+    """Only in format 2, which kept the outcomes here: `events` were those that failed, and these the rest."""
 
 
 class GraphSampler:
-    __slots__ = ("_baseline", "_edges", "_events")
+    __slots__ = ("_edges", "_events")
 
     def __init__(self, takes_deletes: bool, keep_strays: bool) -> None:
-        """The sampler of a graph with no events yet."""
         self._edges = EdgeSampler(takes_deletes, keep_strays)
-        self._events: EventSampler | None = EventSampler()
+        self._events: EventSampler | None = None
         """`None` after a delete, since nothing tells whether the deleted event was drawn."""
-        self._baseline: EventSampler | None = EventSampler()
-        """`None` unless every event so far was seen with its direction, which the contrast needs."""
 
     def start_from(self, edges: Words) -> Self:
-        """Take on a graph that was held whole until now, as rows with its counts."""
+        """Take on a graph that was held whole until now, as edge rows with its counts."""
         self._edges.update(edges)
         self._events = EventSampler.of_counts(edges) if edges[:, COUNT].min(initial=1) > 0 else None
-        self._baseline = None
         return self
 
     @property
     def nbytes(self) -> int:
-        return sum(sampler.nbytes for sampler in (self._edges, self._events, self._baseline) if sampler)
-
-    @property
-    def has_baseline(self) -> bool:
-        return self._baseline is not None
+        return self._edges.nbytes + (self._events.nbytes if self._events else 0)
 
     def update(self, edges: Words, only_inserts: bool) -> None:
         self._edges.update(edges)
         if not only_inserts:
-            self._events = self._baseline = None
+            self._events = None
         elif self._events:
             self._events.update(edges)
 
-    def update_baseline(self, events: Words) -> None:
-        if self._baseline:
-            self._baseline.update(events)
-
     def merge(self, other: "GraphSampler") -> None:
         self._edges.merge(other._edges)
-        self._events = _merged(self._events, other._events)
-        self._baseline = _merged(self._baseline, other._baseline)
+        if self._events and other._events:
+            self._events.merge(other._events)
+        else:
+            self._events = None
 
-    def read(self, seen: int, weight: int, with_baseline: bool) -> bytes:
+    def read(self, seen: int, weight: int) -> Sample:
         edges, threshold = self._edges.read()
-        baseline = self._baseline.read() if with_baseline and self._baseline else None
-        counts_suffice = threshold == EVERY_EDGE and not baseline
-        events = self._events.read() if self._events and not counts_suffice else None
-        return encode(Sample(seen, weight, Matrix.of(edges), threshold, events, baseline))
+        # While the sample has every edge, their counts say all that the events' sample would.
+        events = self._events.read() if self._events and threshold != EVERY_EDGE else None
+        return Sample(seen, weight, Matrix.of(edges), threshold, events)
 
     def save(self) -> SavedSampler:
-        events, baseline = (sampler.save() if sampler else None for sampler in (self._events, self._baseline))
-        return SavedSampler(self._edges.save(), events, baseline)
+        return SavedSampler(self._edges.save(), self._events.save() if self._events else None)
 
-    def restore(self, saved: SavedSampler, directed: bool) -> Self:
-        """Unless it stays `directed`, the baseline is dropped, as it would miss the events to come."""
+    def restore(self, saved: SavedSampler) -> Self:
         self._edges.restore(saved.edges)
         self._events = EventSampler.restored(saved.events) if saved.events else None
-        self._baseline = EventSampler.restored(saved.baseline) if saved.baseline and directed else None
         return self
-
-
-def _merged(ours: EventSampler | None, theirs: EventSampler | None) -> EventSampler | None:
-    if not (ours and theirs):
-        return None
-    ours.merge(theirs)
-    return ours

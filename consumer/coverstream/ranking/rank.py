@@ -63,29 +63,29 @@ def rank(
     )
 
 
-def combined(encoded: Sequence[bytes]) -> bytes:
+def merged(encoded: Sequence[bytes]) -> bytes:
     """One sample, no larger than any engine's, that stands for all of these in a later `rank`."""
     samples = list(map(decode, encoded))
     seen, weight = sum(sample.seen for sample in samples), sum(sample.weight for sample in samples)
     matrices = [sample.edges for sample in samples if sample.edges is not None]
     if len(matrices) < len(samples):
-        return of_unknown_graph(seen, weight)
+        return encode(of_unknown_graph(seen, weight))
     threshold = min(sample.threshold for sample in samples)
     rows = _joined(matrices)
     if len(rows) > SIZE or threshold != EVERY_EDGE:
         rows, threshold = edge_sampler.lowest(edge_sampler.distinct(rows, threshold), threshold)
-    baseline = _united([sample.baseline for sample in samples])
+    baseline = _merged([sample.baseline for sample in samples])
     # The contrast needs the events' directions, which only their own sample has.
     events = [sample.events if baseline else _event_sample(sample) for sample in samples]
     counts_suffice = threshold == EVERY_EDGE and not baseline
     return encode(
         Sample(
-            seen, weight, Matrix.of(rows), threshold, None if counts_suffice else _united(events), baseline
+            seen, weight, Matrix.of(rows), threshold, None if counts_suffice else _merged(events), baseline
         )
     )
 
 
-def _united(samples: list[EventSample | None]) -> EventSample | None:
+def _merged(samples: list[EventSample | None]) -> EventSample | None:
     sampler = event_sampler.EventSampler()
     for sample in samples:
         if sample is None:
@@ -122,7 +122,7 @@ def _of_events(samples: list[Sample], members: list[str], most: int) -> Coverage
     known = [events for events in map(_event_sample, samples) if events]
     if len(known) < len(samples):
         return None
-    rows, drawn = event_sampler.unite(known)
+    rows, drawn = event_sampler.merged_rows(known)
     graph, total = Numbered.of(rows, members), sum(events.total for events in known)
     if drawn:
         return coverage.sampled(graph, total, most, independent=True)

@@ -49,12 +49,12 @@ encode = msgspec.msgpack.Encoder().encode
 decode = msgspec.msgpack.Decoder(Sample).decode
 
 
-def of_whole_graph(seen: int, weight: int, edges: Words) -> bytes:
-    return encode(Sample(seen, weight, Matrix.of(edges)))
+def of_whole_graph(seen: int, weight: int, edges: Words) -> Sample:
+    return Sample(seen, weight, Matrix.of(edges))
 
 
-def of_unknown_graph(seen: int, weight: int) -> bytes:
-    return encode(Sample(seen, weight, None))
+def of_unknown_graph(seen: int, weight: int) -> Sample:
+    return Sample(seen, weight, None)
 
 
 class _Start(msgspec.Struct, array_like=True):

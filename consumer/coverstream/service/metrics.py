@@ -9,15 +9,15 @@ from prometheus_client.registry import Collector
 
 from coverstream.config.settings import Settings
 from coverstream.engines.pdpsa.sketch import Pdpsa
-from coverstream.engines.shard import Shard
-from coverstream.engines.spec import Counted
+from coverstream.engines.spec import Metric
 from coverstream.native.arrays import Words
+from coverstream.pipeline.shard import Shard
 from coverstream.result import Result, Share, Status, Suspect
 from coverstream.service.health import GRACE_PERIODS
 from coverstream.support.logs import printable
 from coverstream.support.process_metrics import ProcessMetrics
 
-_REMATCHES = (Counted.LOW_DEGREE, Counted.HIGH_DEGREE, Counted.EXPOSED, Counted.FAILED)
+_REMATCHES = (Metric.LOW_DEGREE, Metric.HIGH_DEGREE, Metric.EXPOSED, Metric.FAILED)
 _SECONDS = (0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _RANKS = 5
 _SIZES = (0, 4, 16, 64, 256, 1024, 4096, 16384, 65536, 1048576)
@@ -172,8 +172,8 @@ class Metrics:
 
     def add_counters(self, counters: Words) -> None:
         if counters.any():
-            self._strays.inc(counters.item(Counted.STRAY_DELETES))
-            self._broken.inc(counters.item(Counted.BROKEN_PROMISES))
+            self._strays.inc(counters.item(Metric.STRAY_DELETES))
+            self._broken.inc(counters.item(Metric.BROKEN_PROMISES))
             for outcome in _REMATCHES:
                 self._rematches.labels(outcome.name.lower()).inc(counters.item(outcome))
 
@@ -181,12 +181,10 @@ class Metrics:
         engines = size = sampled = 0
         overflows = []
         for shard in shards:
-            engines += len(shard)
-            for engine in shard.engines():
-                size += len(engine) if isinstance(engine, bytes) else engine.nbytes
-                sampled += 0 if isinstance(engine, bytes) else engine.sampler_bytes
-                if not isinstance(engine, bytes) and isinstance(engine.form, Pdpsa) and engine.form.overflow:
-                    overflows.append(engine.form.overflow)
+            engine_bytes, ranking_bytes = shard.sizes()
+            engines, size, sampled = engines + len(shard), size + engine_bytes, sampled + ranking_bytes
+            forms = (graph.engine.form for graph in shard.large_graphs())
+            overflows += [form.overflow for form in forms if isinstance(form, Pdpsa) and form.overflow]
         self._engines.set(engines)
         self._sketch_bytes.set(size)
         self._ranking_bytes.set(sampled)

@@ -9,9 +9,9 @@ import zstandard
 
 from coverstream.errors import StateError
 
-VERSION = 2
-"""Format 2 only adds to format 1. It has a number of its own so that a release which would ignore the
-additions, and so lose them, stops instead."""
+VERSION = 3
+"""Each format only adds to the one before. It has a number of its own so that a release which would ignore
+the additions, and so lose them, stops instead."""
 
 _PLAIN, _ZSTANDARD = b"\0", b"\1"
 _SMALL = 32 << 10  # Many small values compress better and sooner together, as a Kafka batch.

@@ -13,8 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from coverstream.engines.shard import Shard
-from coverstream.engines.spec import Spec, new_tally
 from coverstream.formats.binary.avro.fast_path import new_fast_path
 from coverstream.formats.binary.protobuf import wire
 from coverstream.formats.binary.transcoder import run_fast_path
@@ -25,11 +23,14 @@ from coverstream.formats.json.records import RecordParser
 from coverstream.formats.mapping import Mapping
 from coverstream.formats.times.reading import parse_time
 from coverstream.kernels import answer, summaries
-from coverstream.kernels.batch import settle
+from coverstream.kernels.batch import solve_batch
 from coverstream.kernels.kernel import Kernel
 from coverstream.model.events import Events
 from coverstream.model.options import EngineName
 from coverstream.native.arrays import Words
+from coverstream.pipeline.policies import SOLVE
+from coverstream.pipeline.question import Question
+from coverstream.pipeline.shard import Shard
 from coverstream.ranking.rank import rank
 from coverstream.ranking.sample import SIZE
 from coverstream.result import Problem
@@ -47,35 +48,38 @@ def _parser() -> None:
     RecordParser(Mapping(graph_from_key=True)).parse([b'{"u": 1, "v": 2}'], [b"graph"])
 
 
+def _shard(engine: EngineName, ranking: int = 0) -> Shard:
+    return Shard(Question(1, engine=engine, max_vertices=8, ranking=ranking), SOLVE, with_outcomes=True)
+
+
 def _tables() -> None:
-    """What all engines share: a graph as bytes, and as a table that grows."""
-    shard = Shard(Spec(1, engine="exact"), None, new_tally())
+    """What all engines share: a graph as bytes, and as an edge table that grows."""
+    shard = _shard("exact")
     for size in (2, 64, 512):
         _feed(shard, ((i, size + i) for i in range(size)))
-        shard.engine(0, b"default").save()
+        shard.graph(0, b"default").save()
 
 
 def _sketch(engine: EngineName) -> None:
     """A sketch is decoded only if its graph may have a small cover, so this is a star."""
-    shard = Shard(Spec(1, engine=engine, max_vertices=8), None, new_tally())
+    shard = _shard(engine)
     _feed(shard, [(0, 1), (0, 2)])
-    shard.engine(0, b"default").to_sketch()
+    shard.graph(0, b"default").engine.to_sketch()
     _feed(shard, [(0, 3)])
 
 
-def _feed(shard: Shard, edges: Iterable[tuple[int, int]]) -> None:
-    shard.add(Events.of(("default", str(u), str(v), 1, 0) for u, v in edges))
+def _feed(shard: Shard, edges: Iterable[tuple[int, int]], delta: int = 1, failed: bool = True) -> None:
+    events = Events.of(("default", str(u), str(v), delta, 0) for u, v in edges)
+    shard.add(replace(events, failed=np.full(len(events), failed)), now=0)
     shard.flush()
-    shard.summary(0, b"default")
+    list(shard.compact_and_summarize(0, [b"default"]))
 
 
 def _ranking() -> None:
     """A graph that outgrows its sample and shrinks again, and one that stays small."""
-    shard, size = Shard(Spec(1, engine="exact", sampled=True, directed=True), None, new_tally()), 3 * SIZE
-    for count, delta, failed in ((2, 1, True), (size, 1, False), (size, 1, True), (size, -1, True)):
-        events = [("default", "0", str(v), delta, 0) for v in range(count)]
-        shard.add(Events.of(events, failed=np.full(count, failed)))
-        shard.flush()
+    shard, many = _shard("exact", ranking=1), 3 * SIZE
+    for size, delta, failed in ((2, 1, True), (many, 1, False), (many, 1, True), (many, -1, True)):
+        _feed(shard, ((0, v) for v in range(size)), delta, failed)
         rank([shard.sample(0, b"default")] * 2, 1, ["0"], {}, with_contrast=True)
 
 
@@ -85,7 +89,7 @@ def _rules(problem: Problem) -> None:
 
 
 def _search(problem: Problem) -> None:
-    """A graph that the rules alone do not settle."""
+    """A graph that the rules alone do not solve."""
     _solve(problem, _random_edges(40, 160))
 
 
@@ -122,16 +126,16 @@ def _solve(problem: Problem, ends: Words) -> None:
     cover, k = problem == "cover", int(ends.max()) + 1
     us, vs = ends.reshape(2, -1, 1)
     kernel = Kernel.of(from_ends(us, vs, np.ones(len(us), np.int64)), k, cover)
-    united = summaries.union([summaries.pack(0, 0, 0, 0, kernel)], k, cover)
-    answer.solve(united, k, cover, _Steps(60), ["0"])
+    merged = summaries.union([summaries.pack(0, 0, 0, 0, kernel)], k, cover)
+    answer.solve(merged, k, cover, _Steps(60), ["0"])
 
 
 def _batches() -> None:
-    shard, names = Shard(Spec(1), None, new_tally()), list(map(str, range(summaries.FEWEST_IN_A_BATCH)))
-    shard.add(Events.of((name, "a", "b", 1, 0) for name in names))
+    shard, names = _shard("pdpsa"), list(map(str, range(summaries.FEWEST_IN_A_BATCH)))
+    shard.add(Events.of((name, "a", "b", 1, 0) for name in names), now=0)
     shard.flush()
-    graphs = [[summary] for summary in shard.summaries(0, list(map(str.encode, names)))]
-    list(settle(graphs, [None] * len(graphs), 1, 1, repeatable=True))
+    graphs = [[summary] for summary in shard.compact_and_summarize(0, list(map(str.encode, names)))]
+    list(solve_batch(graphs, [None] * len(graphs), 1, 1))
 
 
 def _conditions() -> None:

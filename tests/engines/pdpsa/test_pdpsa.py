@@ -7,7 +7,7 @@ import pytest
 
 from coverstream import Sketch
 from coverstream.engines.pdpsa import owners as columns
-from coverstream.engines.spec import Counted
+from coverstream.engines.spec import Metric
 from coverstream.model.ids import to_text
 from coverstream.sketches.edge_table import Table
 from tests.engines.rig import Rig, churn, counts_of, deletes, inserts, seeds, star
@@ -43,7 +43,7 @@ def is_sampler(rig, name):
 
 
 def outcomes(rig):
-    return {c.name: int(rig.tally[c]) for c in list(Counted)[: Counted.FAILED + 1] if rig.tally[c]}
+    return {c.name: int(rig.metrics[c]) for c in list(Metric)[: Metric.FAILED + 1] if rig.metrics[c]}
 
 
 def test_the_matching_is_valid_after_every_event_and_maximal_when_nobody_waits():
@@ -55,7 +55,7 @@ def test_the_matching_is_valid_after_every_event_and_maximal_when_nobody_waits()
                 matching_of(rig.apply([event]))
             rig.check(allow_unknown=True)
             matching_of(rig)
-            reading = rig.engine.read()
+            reading = rig.engine.compact().reading
             assert not reading.whole or counts_of(reading.edges) == rig.truth.counts
         seen.update(outcomes(rig))
     assert seen.keys() >= {"LOW_DEGREE", "EXPOSED", "FAILED"}
@@ -120,9 +120,9 @@ def test_a_sampler_turns_back_into_a_table_and_gives_back_its_memory():
 @pytest.mark.parametrize("ending", [inserts([(5, 6)]), [(1, 5, 1), (2, 6, 1), (1, 2, -1)]])
 def test_a_matching_that_passes_k_counts_one_broken_promise(ending):
     rig = Rig("pdpsa", 2).apply(inserts([(1, 2), (3, 4)]))
-    assert rig.tally[Counted.BROKEN_PROMISES] == 0
+    assert rig.metrics[Metric.BROKEN_PROMISES] == 0
     assert rig.apply(ending).check().witness
-    assert rig.apply(inserts([(7, 8)])).tally[Counted.BROKEN_PROMISES] == 1
+    assert rig.apply(inserts([(7, 8)])).metrics[Metric.BROKEN_PROMISES] == 1
 
 
 def test_hubs_and_storms_that_overlap_in_any_order_get_no_wrong_answer():

@@ -1,7 +1,6 @@
 import pytest
 
-from coverstream.model.windows import Panes
-from coverstream.service.ingest.policies import CommitPolicy, SnapshotPolicy, idle_clock, share_transactions
+from coverstream.service.ingest.policies import CommitPolicy, SnapshotPolicy, share_transactions
 
 
 @pytest.mark.parametrize(
@@ -67,7 +66,7 @@ def test_partitions_share_a_transaction_while_their_kernels_are_few(kernels, tra
 )
 def test_a_snapshot_is_due_when_it_is_worth_its_cost(age, last_cost, interval, events, due):
     policy = SnapshotPolicy(0, required=False)
-    policy.note_snapshot(100 - last_cost, 100, reshaped=0)
+    policy.note_snapshot(100 - last_cost, 100, compactions=0)
     assert policy.is_due(100 + age, interval, events) is due
 
 
@@ -75,30 +74,15 @@ def test_a_snapshot_is_due_when_it_is_worth_its_cost(age, last_cost, interval, e
     ("published", "required"),
     [
         pytest.param([(1, 2)], False, id="a stray that a replay sees too"),
-        pytest.param([(0, 3)], False, id="a reshaped engine alone"),
-        pytest.param([(1, 2), (1, 3)], False, id="a stray before the reshaping"),
-        pytest.param([(0, 3), (1, 3)], True, id="a stray after the reshaping"),
+        pytest.param([(0, 3)], False, id="a compacted engine alone"),
+        pytest.param([(1, 2), (1, 3)], False, id="a stray before the compaction"),
+        pytest.param([(0, 3), (1, 3)], True, id="a stray after the compaction"),
         pytest.param([(1, 3), (1, 3)], True, id="it stays required"),
     ],
 )
 def test_a_stray_that_a_replay_could_miss_requires_a_snapshot(published, required):
     policy = SnapshotPolicy(0, required=True)
-    policy.note_snapshot(0, 0, reshaped=2)
-    for strays, reshaped in published:
-        policy.note_published(strays, reshaped)
+    policy.note_snapshot(0, 0, compactions=2)
+    for strays, compactions in published:
+        policy.note_published(strays, compactions)
     assert policy.required is required
-
-
-@pytest.mark.parametrize(
-    ("hop", "clock", "idle", "later"),
-    [
-        pytest.param(2, 1.5, 1.5, None, id="idle for less than a hop"),
-        pytest.param(2, 1.5, 2, 3500, id="idle for a hop"),
-        pytest.param(60, 55, 9, None, id="a long hop, not yet idle"),
-        pytest.param(60, 55, 10, 65_000, id="a long hop"),
-        pytest.param(60, 5, 10, None, id="the same window"),
-        pytest.param(2, 995, 100, 1_000_000, id="never past the wall clock"),
-    ],
-)
-def test_an_idle_window_moves_as_far_as_the_wall_clock_has(hop, clock, idle, later):
-    assert idle_clock(Panes(1000 * hop, 10), int(1000 * clock), 1000 - idle, now=1000) == later

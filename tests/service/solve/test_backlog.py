@@ -29,12 +29,12 @@ def test_announced_kernels_are_waited_for_from_the_earliest_announcement(progres
     assert backlog.is_due(now) is due
 
 
-def test_a_graph_holds_back_the_offset_of_its_earliest_change_until_it_is_settled():
+def test_a_graph_holds_back_the_offset_of_its_earliest_change_until_it_is_final():
     backlog = backlog_of(b"a", b"b", b"a")
     assert list(backlog.take(5)) == [b"a", b"b"]
     offsets = [backlog.first_pending_offset]
     for name in (b"a", b"b"):
-        backlog.settle(name)
+        backlog.mark_done(name)
         offsets.append(backlog.first_pending_offset)
     assert offsets == [10, 11, None]
 
@@ -49,7 +49,7 @@ def test_a_deferred_graph_comes_back_in_time_unless_it_was_settled():
     backlog = backlog_of(b"a", b"b")
     for name in backlog.take(5):
         backlog.defer(name, until=2)
-    backlog.settle(b"a")
+    backlog.mark_done(b"a")
     backlog.requeue_deferred(1.9)
     assert not backlog.queued
     backlog.requeue_deferred(2)

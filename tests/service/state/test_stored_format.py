@@ -11,17 +11,17 @@ import numpy as np
 import pytest
 import zstandard
 
-from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
 from coverstream.kernels import answer, summaries
 from coverstream.model.events import Events
 from coverstream.model.windows import Panes
+from coverstream.pipeline.merging import known_samples
+from coverstream.pipeline.shard import SavedShard
 from coverstream.ranking.rank import rank
-from coverstream.service.ingest.partition import InputPartition, Sampling
+from coverstream.service.ingest.partition import InputPartition, RunSettings
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.reading import PartitionRecords
 from coverstream.service.kafka.topics import Topics
-from coverstream.service.solve import backlog
 from coverstream.service.solve import partition as kernels_partition
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
@@ -30,6 +30,7 @@ from coverstream.service.state.stored import Checkpoint, Snapshot
 from coverstream.solvers.search import Budget
 from coverstream.support import envelope
 from tests.batches import ArrayBatch
+from tests.clocks import ManualClock
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 TOPICS = Topics(
@@ -41,24 +42,35 @@ SETTINGS = {
 }
 HUB = [("big", "h\u00fcb", str(i), 1, 1_700_000_000 + i / 10) for i in range(1000)]
 EVENTS = [*HUB, ("big", "x", "x", 1, 1_700_000_100), ("small", "7", "7", 1, 1_700_000_100)]
+NOW = 1_800_000_000_000
 RESULT = b'{"solution": ["7"]}'
 
 
-def fresh(settings):
+def fresh(settings, with_outcomes=False):
     checkpoint = Checkpoint(settings, TOPICS.input, TOPICS.kernels, "the default", 0, 0, 0, None, 0, {})
-    return InputPartition(0, TOPICS, checkpoint, Snapshot(0, 5, {}, SavedShard(None, {})), None, Sampling())
+    return InputPartition(
+        0,
+        TOPICS,
+        checkpoint,
+        Snapshot(0, 5, {}, SavedShard(None, {})),
+        None,
+        RunSettings(with_outcomes=with_outcomes),
+    )
 
 
-def commit(partition, events):
-    partition.shard.add(Events.of(events))
+def commit(partition, events, failed=None):
+    partition.shard.add(Events.of(events, failed=failed), NOW)
+    partition.decide_jump([])
     partition.move_to(partition.position + len(events))
     return [*partition.outputs(), *partition.state(snapshot=True)]
 
 
-def read_kernels(settings, records, *, at_end=True):
+def read_kernels(settings, records, *, at_end=True, clock=None):
     kernels = [record for record in records if record[0] == "kernels"]
     batch = ArrayBatch.of([record[3] for record in kernels], [record[2] for record in kernels])
-    read = kernels_partition.KernelsPartition(0, TOPICS, settings, range(len(batch)), 0)
+    read = kernels_partition.KernelsPartition(
+        0, TOPICS, settings, range(len(batch)), 0, clock or ManualClock()
+    )
     read.take(PartitionRecords(0, batch, len(batch), at_end))
     return read
 
@@ -83,9 +95,13 @@ def solutions(read):
 
 
 def ranked_edges(read, name):
-    samples = read.samples_of(read.graphs[name])
-    ranking = samples and rank(samples.encoded, 10, None, samples.offsets)
+    ranking = ranking_of(read, name)
     return ranking and ranking.edges.total
+
+
+def ranking_of(read, name):
+    samples = known_samples(read.samples_of(read.graphs[name]))
+    return samples and rank(samples, 10, None, {}, with_contrast=True)
 
 
 @pytest.mark.parametrize("version", range(1, envelope.VERSION + 1))
@@ -99,7 +115,7 @@ def test_records_of_each_version_open_whole_and_go_on(name, version):
     assert (read.input_offsets, read.graphs[b"small"].last) == ({"0": len(EVENTS)}, RESULT)
 
     checkpoint, snapshot, _ = read_state(records)
-    assert (checkpoint.premises, checkpoint.offset, checkpoint.topic) == (
+    assert (checkpoint.settings, checkpoint.offset, checkpoint.topic) == (
         SETTINGS[name],
         len(EVENTS),
         TOPICS.input,
@@ -107,10 +123,34 @@ def test_records_of_each_version_open_whole_and_go_on(name, version):
     # With a window, the hub's edges expire. Without one, they are deleted from inside its sketch.
     more = [("big", "y", "y", 1, 1_700_000_759)] + [(*event[:3], -1, 0) for event in HUB if name == "pdpsa"]
     later = read_kernels(
-        SETTINGS[name], records + commit(InputPartition(0, TOPICS, checkpoint, snapshot, 0, Sampling()), more)
+        SETTINGS[name],
+        records + commit(InputPartition(0, TOPICS, checkpoint, snapshot, 0, RunSettings()), more),
     )
     assert solutions(later)[b"big"] == (["x", "y"] if name == "pdpsa" else ["y"])
     assert ranked_edges(later, b"big") == (2 if name == "pdpsa" else 1)
+
+
+def calls(graph, count):
+    """Each call to `db` fails, and one in ten of the others."""
+    events = [(graph, str(i), "cache" if i % 4 else "db", 1, 1_700_000_000) for i in range(count)]
+    return events, [i % 4 == 0 or i % 10 == 1 for i in range(count)]
+
+
+def commit_calls(partition):
+    (few, few_failed), (many, many_failed) = calls("small", 80), calls("big", 20_000)
+    return commit(partition, few + many, np.array(few_failed + many_failed))
+
+
+@pytest.mark.parametrize("version", range(2, envelope.VERSION + 1))
+def test_the_outcomes_of_each_version_keep_their_contrast_and_go_on(version):
+    fixture = FIXTURES / f"topics-v{version}-outcomes.bin"
+    records = msgspec.msgpack.decode(zstandard.decompress(fixture.read_bytes()))
+    partition = InputPartition(0, TOPICS, *read_state(records)[:2], 0, RunSettings(with_outcomes=True))
+    for rounds, so_far in enumerate((records, records + commit_calls(partition)), 1):
+        read = read_kernels(SETTINGS["window"], so_far)
+        for name, successes in ((b"small", 52), (b"big", 13_000)):
+            contrast = ranking_of(read, name).contrast
+            assert (contrast.total, [one.id for one in contrast.vertices]) == (rounds * successes, ["db"])
 
 
 def versions(rows, delta=1):
@@ -124,7 +164,7 @@ def versions(rows, delta=1):
 def commit_versions(partition, events, *, snapshot):
     partition.apply(
         events
-        if partition.checkpoint.premises.updates == "table"
+        if partition.checkpoint.settings.updates == "table"
         else dataclasses.replace(events, rows=None),
         0,
         0,
@@ -142,16 +182,17 @@ def journal_records(updates):
 
 
 @pytest.mark.parametrize("updates", ["set", "table"])
-def test_the_records_of_a_journal_open_whole_and_go_on(updates):
+@pytest.mark.parametrize("version", range(2, envelope.VERSION + 1))
+def test_the_records_of_a_journal_open_whole_and_go_on(updates, version):
     records = msgspec.msgpack.decode(
-        zstandard.decompress((FIXTURES / f"topics-v2-{updates}.bin").read_bytes())
+        zstandard.decompress((FIXTURES / f"topics-v{version}-{updates}.bin").read_bytes())
     )
     checkpoint, snapshot, state = read_state(records)
     assert {stored.ENTRY, stored.SEGMENT} <= {address.kind for address in state}
-    partition = InputPartition(0, TOPICS, checkpoint, snapshot, 0, Sampling())
+    partition = InputPartition(0, TOPICS, checkpoint, snapshot, 0, RunSettings())
     partition.redo_journal({(address.kind, address.pane): value for address, value in state.items()}, "it")
     records += commit_versions(partition, versions(range(1, 400), -1), snapshot=False)
-    read = read_kernels(checkpoint.premises, records)
+    read = read_kernels(checkpoint.settings, records)
     counters = summaries.total(read.summaries_of(read.graphs[b"big"]))
     assert (counters.edges, counters.stray_deletes, ranked_edges(read, b"big")) == (1, 0, 1)
 
@@ -171,22 +212,23 @@ def test_a_kernel_that_compaction_moved_holds_back_the_progress_until_it_is_read
         read_kernels(settings, first)
 
 
-def test_answers_wait_for_kernels_that_were_announced_but_not_for_ever(monkeypatch):
+def test_answers_wait_for_kernels_that_were_announced_but_not_for_ever():
     settings = SETTINGS["pdpsa"]
     partition = fresh(settings)
-    partition.shard.add(Events.of(EVENTS))
+    partition.shard.add(Events.of(EVENTS), NOW)
     announcing = list(partition.outputs(more=True))
-    waiting = read_kernels(settings, announcing)
+    clock = ManualClock()
+    waiting = read_kernels(settings, announcing, clock=clock)
     assert waiting.backlog.queued
     assert not waiting.is_due
     assert read_kernels(settings, announcing + commit(partition, EVENTS[-1:])).is_due
-    monkeypatch.setattr(backlog, "_MORE_PATIENCE", 0)
+    clock.advance(15)
     assert waiting.is_due
 
 
 def test_a_later_version_is_refused():
-    with pytest.raises(StateError, match="format version 3"):
-        envelope.unseal(b"\3" + envelope.seal(b"state")[1:], "it")
+    with pytest.raises(StateError, match="format version 4"):
+        envelope.unseal(b"\4" + envelope.seal(b"state")[1:], "it")
 
 
 if __name__ == "__main__":
@@ -195,6 +237,9 @@ if __name__ == "__main__":
             records = commit(fresh(settings), EVENTS)
             records += read_kernels(settings, records).remember(b"small", RESULT, bytes(8))
             path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))
+    if not (path := FIXTURES / f"topics-v{envelope.VERSION}-outcomes.bin").exists():
+        records = commit_calls(fresh(SETTINGS["window"], with_outcomes=True))
+        path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))
     for updates in ("set", "table"):
         if not (path := FIXTURES / f"topics-v{envelope.VERSION}-{updates}.bin").exists():
             path.write_bytes(zstandard.compress(msgspec.msgpack.encode(journal_records(updates))))

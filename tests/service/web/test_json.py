@@ -21,6 +21,7 @@ from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.state.settings import StateSettings
 from coverstream.service.web import views
 from coverstream.sketches.rows import from_ends
+from coverstream.support.clock import SYSTEM_CLOCK
 from tests.service.web.graphs import GRAPHS, ODD_NAME
 
 
@@ -76,7 +77,12 @@ def add(partition, name, edges=None, solution=()):
 @pytest.fixture
 def partition():
     return KernelsPartition(
-        2, Topics(*[Topic("topic", "id", 4)] * 5), StateSettings.of(Settings.only(k=10_000)), range(0), 0
+        2,
+        Topics(*[Topic("topic", "id", 4)] * 5),
+        StateSettings.of(Settings.only(k=10_000)),
+        range(0),
+        0,
+        SYSTEM_CLOCK,
     )
 
 

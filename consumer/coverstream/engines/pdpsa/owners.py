@@ -47,8 +47,8 @@ class Owners(NamedTuple):
     """A row for each possible owner, with the columns `SINCE` to `ID`. An owner is known by its row."""
     lookup: Words
     """A hash table from an id to its owner. The count holds the owner plus one, as 0 marks an empty slot."""
-    tally: Words
-    """Counts for the metrics, in the places that `Counted` names."""
+    metrics: Words
+    """What has happened since `Pdpsa` last looked, in the places that `Metric` names."""
 
 
 K = 0

@@ -31,18 +31,17 @@ from coverstream.engines.pdpsa.owners import (
     set_neighbours,
     store,
 )
-from coverstream.engines.spec import Counted
+from coverstream.engines.spec import Metric
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, helper, hot
 from coverstream.sketches import sampler
 from coverstream.sketches.rows import COUNT, HASH, KEY
 
-_LOW_DEGREE = int(Counted.LOW_DEGREE)
-_HIGH_DEGREE = int(Counted.HIGH_DEGREE)
-_EXPOSED = int(Counted.EXPOSED)
-_FAILED = int(Counted.FAILED)
-_STRAY_DELETES = int(Counted.STRAY_DELETES)
-_RESHAPED = int(Counted.RESHAPED)
+_LOW_DEGREE = int(Metric.LOW_DEGREE)
+_HIGH_DEGREE = int(Metric.HIGH_DEGREE)
+_EXPOSED = int(Metric.EXPOSED)
+_FAILED = int(Metric.FAILED)
+_STRAY_DELETES = int(Metric.STRAY_DELETES)
 
 
 @helper
@@ -95,8 +94,12 @@ def rematch(owners: Owners, arena: Words, owner: int) -> tuple[Words, int]:
 
 
 @compiled
-def tidy(owners: Owners, arena: Words) -> Words:
-    """Before a query: shrink blocks that are too large, retry the waiting owners, and give back memory."""
+def tidy(owners: Owners, arena: Words) -> tuple[Words, bool]:
+    """Shrink blocks that are too large, retry the waiting owners, and give back memory.
+
+    Returns the arena, and whether a block or the matching has changed.
+    """
+    changed = False
     for owner in range(len(owners.rows)):
         if not owners.rows[owner, SINCE]:
             continue
@@ -105,15 +108,15 @@ def tidy(owners: Owners, arena: Words) -> Words:
             if whole:
                 _drop_strays(owners, items)
                 arena = set_neighbours(owners, arena, owner, items)
-                owners.tally[_RESHAPED] += 1
+                changed = True
         if owners.rows[owner, MATE] == NOBODY:
             arena, outcome = rematch(owners, arena, owner)
             if outcome != _FAILED:  # It was counted when the owner began to wait.
-                owners.tally[outcome] += 1
-                owners.tally[_RESHAPED] += 1
+                owners.metrics[outcome] += 1
+                changed = True
     if len(arena) > 2 * (rows_in_blocks(owners) + len(owners.rows)):
         arena = compact(owners, arena, 0)
-    return arena
+    return arena, changed
 
 
 @hot
@@ -130,5 +133,5 @@ def _drop_strays(owners: Owners, items: Words) -> None:
     """A sampler shows its stray deletes only now, as negative counts."""
     for i in range(len(items)):
         if items[i, COUNT] < 0:
-            owners.tally[_STRAY_DELETES] -= items[i, COUNT]
+            owners.metrics[_STRAY_DELETES] -= items[i, COUNT]
             items[i, COUNT] = 0

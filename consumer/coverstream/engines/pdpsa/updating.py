@@ -33,7 +33,7 @@ from coverstream.engines.pdpsa.owners import (
     store,
 )
 from coverstream.engines.pdpsa.rematch import rematch
-from coverstream.engines.spec import Counted
+from coverstream.engines.spec import Metric
 from coverstream.native.arrays import Words
 from coverstream.native.jit import compiled, helper, hot, inlined
 from coverstream.native.machine import WORK_OF_AN_EVENT, relock, unlock
@@ -41,8 +41,8 @@ from coverstream.sketches import sampler
 from coverstream.sketches.arithmetic import hash_id, unsigned
 from coverstream.sketches.rows import COUNT, HASH, KEY, copy_words
 
-_BROKEN_PROMISES = int(Counted.BROKEN_PROMISES)
-_STRAY_DELETES = int(Counted.STRAY_DELETES)
+_BROKEN_PROMISES = int(Metric.BROKEN_PROMISES)
+_STRAY_DELETES = int(Metric.STRAY_DELETES)
 
 # New edges leave this many owners' rows to Rematch, so that it can go on when the rest are taken.
 _RESERVE = 2
@@ -50,7 +50,7 @@ _RESERVE = 2
 
 @compiled
 def update(
-    scalars: Words, rows: Words, lookup: Words, tally: Words, arena: Words, edges: Words
+    scalars: Words, rows: Words, lookup: Words, metrics: Words, arena: Words, edges: Words
 ) -> tuple[Words, Words]:
     """Apply edge rows. Returns the arena, and the edge rows that belong to the overflow.
 
@@ -58,7 +58,7 @@ def update(
 
     It takes the fields of `Owners` one by one, because numba is slow to take a named tuple from Python.
     """
-    owners = Owners(scalars, rows, lookup, tally)
+    owners = Owners(scalars, rows, lookup, metrics)
     overflow = np.empty((len(edges) if scalars[FROZEN] else 0, edges.shape[1]), np.int64)
     queue = sampler.new_queue()
     i = overflowed = 0
@@ -98,7 +98,7 @@ def _match_new_edge(owners: Owners, arena: Words, edges: Words, i: int) -> Words
             arena = set_neighbours(owners, arena, v, arena[:0])
     match(owners, u, v, 0)
     if owners.scalars[PAIR_COUNT] == owners.scalars[K] + 1:
-        owners.tally[_BROKEN_PROMISES] += 1
+        owners.metrics[_BROKEN_PROMISES] += 1
     return arena
 
 
@@ -109,12 +109,12 @@ def _unmatch(owners: Owners, arena: Words, owner: int) -> Words:
     owners.rows[owner, MATE] = owners.rows[mate, MATE] = NOBODY
     owners.scalars[PAIR_COUNT] -= 1
     arena, outcome = rematch(owners, arena, owner)
-    owners.tally[outcome] += 1
+    owners.metrics[outcome] += 1
     if mate != owner and owners.rows[mate, MATE] == NOBODY:
         arena, outcome = rematch(owners, arena, mate)
-        owners.tally[outcome] += 1
+        owners.metrics[outcome] += 1
     if pairs_before <= owners.scalars[K] < owners.scalars[PAIR_COUNT]:  # Both ends found a new mate.
-        owners.tally[_BROKEN_PROMISES] += 1
+        owners.metrics[_BROKEN_PROMISES] += 1
     return arena
 
 
@@ -176,7 +176,7 @@ def _store_edges(
                 stop = i
                 break
             else:  # Every stored edge touches an owner, so this one is absent.
-                owners.tally[_STRAY_DELETES] -= count
+                owners.metrics[_STRAY_DELETES] -= count
             continue
         # The edge belongs at its only owner, or at the older of two.
         at_u = u > v if min(u, v) == NOBODY else rows[u, SINCE] < rows[v, SINCE]
@@ -184,7 +184,7 @@ def _store_edges(
         hashed, column = (hash_v, column_v) if at_u else (hash_u, column_u)
         strays = store(owners, arena, owner, count, hashed, edges, i, column)
         if strays:
-            owners.tally[_STRAY_DELETES] += strays
+            owners.metrics[_STRAY_DELETES] += strays
         if other != NOBODY and rows[owner, MATE] == other:
             rows[owner, COPIES] = rows[other, COPIES] = rows[owner, COPIES] + count
             if rows[owner, COPIES] <= 0:

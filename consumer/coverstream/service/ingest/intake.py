@@ -49,7 +49,7 @@ class Intake:
         decoder = self._decoder(
             format_1_ids=checkpoint.id_spelling == 1, format_1_records=is_replay and checkpoint.reader == 1
         )
-        parsed, outage = decoder.decode(batch, partition.shard.spec.seed)
+        parsed, outage = decoder.decode(batch, partition.shard.question.seed)
         applied = partition.apply(parsed.events, self._clock.time(), batch.record(len(batch) - 1).timestamp)
         if not is_replay:  # Replayed records were reported when they were new.
             partition.outbox.note_timestamp(batch.record(0).timestamp)

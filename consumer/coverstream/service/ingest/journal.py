@@ -14,7 +14,7 @@ import numpy as np
 from coverstream.errors import StateError
 from coverstream.model.events import Events, concatenate
 from coverstream.service.state import stored
-from coverstream.service.state.stored import ENTRY, SEGMENT, Ledger, StoredChanges
+from coverstream.service.state.stored import ENTRY, SEGMENT, JournalIndex, StoredChanges
 from coverstream.support import envelope
 from coverstream.updates.live import CHUNK, Live
 from coverstream.updates.slots import SEGMENTS, segments_of
@@ -24,16 +24,16 @@ _ENTRY_COST, _SEGMENT_COST = 128, 1024
 
 
 class Journal:
-    def __init__(self, live: Live, ledger: Ledger | None) -> None:
+    def __init__(self, live: Live, index: JournalIndex | None) -> None:
         self.live = live
-        self._ledger = ledger or Ledger(0, 0, 0, [0] * SEGMENTS, 0, 0, 0, [0, 0])
+        self._index = index or JournalIndex(0, 0, 0, [0] * SEGMENTS, 0, 0, 0, [0, 0])
         self._waiting: list[Events] = []
         self.waiting_words = 0
 
     @property
-    def ledger(self) -> Ledger:
+    def index(self) -> JournalIndex:
         """For the checkpoint that follows `drain`."""
-        return copy.deepcopy(self._ledger)
+        return copy.deepcopy(self._index)
 
     def apply(self, events: Events) -> Events | None:
         """The changes that some events make, if they make any."""
@@ -45,39 +45,39 @@ class Journal:
 
     def drain(self, *, with_snapshot: bool) -> Iterator[tuple[bytes, int, bytes | None]]:
         """The kind, the number and the payload of each value to store with this commit, or to remove."""
-        ledger = self._ledger
+        index = self._index
         if self._waiting:
             changes, self._waiting, self.waiting_words = concatenate(self._waiting), [], 0
-            yield ENTRY, ledger.next, _encode(changes)
-            ledger.next, ledger.members = ledger.next + 1, len(self.live)
-            ledger.peaks[-1] = max(ledger.peaks[-1], ledger.members)
-            ledger.waste += int(np.count_nonzero(changes.deltas < 0)) + _ENTRY_COST
+            yield ENTRY, index.next, _encode(changes)
+            index.next, index.members = index.next + 1, len(self.live)
+            index.peaks[-1] = max(index.peaks[-1], index.members)
+            index.waste += int(np.count_nonzero(changes.deltas < 0)) + _ENTRY_COST
         cost = len(self.live) // SEGMENTS + _SEGMENT_COST
-        ledger.waste = min(ledger.waste, SEGMENTS * cost)  # One round leaves none.
-        while ledger.waste >= cost:
-            yield SEGMENT, ledger.turn, _encode(self.live.segment(ledger.turn))
-            ledger.written_at[ledger.turn] = ledger.next
-            ledger.turn, ledger.waste = (ledger.turn + 1) % SEGMENTS, ledger.waste - cost
-            if ledger.turn == 0:
-                ledger.peaks = [ledger.peaks[-1], ledger.members]
+        index.waste = min(index.waste, SEGMENTS * cost)  # One round leaves none.
+        while index.waste >= cost:
+            yield SEGMENT, index.turn, _encode(self.live.segment(index.turn))
+            index.written_at[index.turn] = index.next
+            index.turn, index.waste = (index.turn + 1) % SEGMENTS, index.waste - cost
+            if index.turn == 0:
+                index.peaks = [index.peaks[-1], index.members]
         if with_snapshot:
-            ledger.snapshot_at = ledger.next
-        needed = min(ledger.snapshot_at, *ledger.written_at)
-        yield from ((ENTRY, number, None) for number in range(ledger.first, needed))
-        ledger.first = needed
+            index.snapshot_at = index.next
+        needed = min(index.snapshot_at, *index.written_at)
+        yield from ((ENTRY, number, None) for number in range(index.first, needed))
+        index.first = needed
 
     def restore(self, sealed: Mapping[tuple[bytes, int], bytes | None], what: str) -> Iterator[Events]:
         """Fill the set or table as the iterator is read. Yields the changes that the snapshot lacks."""
-        ledger = self._ledger
-        segments = [(SEGMENT, number) for number in range(SEGMENTS) if ledger.written_at[number]]
-        entries = [(ENTRY, number) for number in range(ledger.first, ledger.next)]
+        index = self._index
+        segments = [(SEGMENT, number) for number in range(SEGMENTS) if index.written_at[number]]
+        entries = [(ENTRY, number) for number in range(index.first, index.next)]
         if not all(sealed.get(key) for key in (*segments, *entries)):
             raise StateError(f"{what} lacks some of its rows")
         # A segment's members crowd into one part of the slots, so those must not start small.
-        self.live.slots.reserve(max(ledger.peaks))
+        self.live.slots.reserve(max(index.peaks))
         for key in segments:
             self.live.redo(_decode(sealed[key], what))
-        written_at = np.array(ledger.written_at)
+        written_at = np.array(index.written_at)
         for key in entries:
             changes = _decode(sealed[key], what)
             rows = self.live.fingerprints(changes)
@@ -85,10 +85,10 @@ class Journal:
             self.live.redo(
                 Events(changes.words, changes.starts, changes.deltas * is_new, changes.times, rows)
             )
-            if key[1] >= ledger.snapshot_at:
+            if key[1] >= index.snapshot_at:
                 yield changes
-        if len(self.live) != ledger.members:
-            raise StateError(f"{what} has {len(self.live):,} rows in place of {ledger.members:,}")
+        if len(self.live) != index.members:
+            raise StateError(f"{what} has {len(self.live):,} rows in place of {index.members:,}")
         self.live.slots.trim(CHUNK)
 
 

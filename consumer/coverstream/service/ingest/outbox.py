@@ -1,12 +1,11 @@
 """What one input partition publishes with its next commit: dead letters, kernels and progress."""
 
-import time
 import zlib
 from collections import Counter
 from collections.abc import Iterator
 
-from coverstream.engines.shard import Shard
 from coverstream.kernels import summaries
+from coverstream.pipeline.shard import Shard
 from coverstream.service.ingest.samples import SampleSchedule
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.transactions import Record
@@ -52,17 +51,17 @@ class Outbox:
         if self._oldest is None and timestamp > 0:
             self._oldest = timestamp
 
-    def drain(self, shard: Shard, offset: int, *, more: bool) -> list[Record]:
-        """The dead letters, the changed kernels, and then the progress that vouches for them."""
+    def drain(self, shard: Shard, offset: int, now: float, *, more: bool) -> list[Record]:
+        """The dead letters, the changed kernels, and then the progress record that confirms them."""
         shard.flush()
         shard.free_drained()
-        self.samples.plan(shard, offset, time.monotonic())
-        changed, expired = shard.take_changes()
+        self.samples.plan(shard, offset, now)
+        changed, expired = shard.take_changed(), shard.take_expired()
         records = [
             *self._letters,
             *self._removals(expired),
-            *self._kernels(shard, changed, offset),
-            *self._progress(offset, shard.clock, more),
+            *self._kernels(shard, changed, offset, now),
+            *self._progress(offset, shard.watermark, more),
         ]
         self._letters, self.letter_bytes, self._oldest = [], 0, None
         return records
@@ -78,13 +77,14 @@ class Outbox:
         for kind in (stored.KERNEL, stored.SAMPLE):  # An earlier owner may have published a sample.
             yield from self._records(self._target(name), kind, None, pane, name)
 
-    def _kernels(self, shard: Shard, changed: dict[int, dict[bytes, int]], offset: int) -> Iterator[Record]:
-        now = time.monotonic()
+    def _kernels(
+        self, shard: Shard, changed: dict[int, dict[bytes, int]], offset: int, now: float
+    ) -> Iterator[Record]:
         if changed:
             self.matching = 0
         for pane, graphs in changed.items():
             totals = self.totals.setdefault(pane, [0] * self._topic.partitions)
-            made = shard.summaries(pane, [name for name in graphs if shard.holds(pane, name)])
+            made = shard.compact_and_summarize(pane, [name for name in graphs if shard.holds(pane, name)])
             for name, events in graphs.items():
                 target = self._target(name)
                 totals[target] += events
@@ -93,22 +93,22 @@ class Outbox:
                     continue
                 summary = next(made)
                 self.matching = max(self.matching, summaries.matching_size(summary))
-                if shard.spec.sampled:
+                if shard.question.is_ranked:
                     attachment, sample = self.samples.attach(shard, pane, name, summary, offset, now)
                     summary += attachment
                     if sample:
                         yield from self._records(target, stored.SAMPLE, sample, pane, name)
                 yield from self._records(target, stored.KERNEL, summary, pane, name)
 
-    def _progress(self, offset: int, clock: int | None, more: bool) -> Iterator[Record]:
+    def _progress(self, offset: int, watermark: int | None, more: bool) -> Iterator[Record]:
         """Every kernels partition gets one, as its unchanged kernels are true at the new offset too."""
         for target in range(self._topic.partitions):
             events = sum(totals[target] for totals in self.totals.values())
-            progress = Progress(self._settings, offset, clock, events, self._oldest, more)
+            progress = Progress(self._settings, offset, watermark, events, self._oldest, more)
             yield from self._records(target, stored.PROGRESS, stored.encode(progress))
 
     def _target(self, name: bytes) -> int:
-        """All kernels of a graph go to one partition, so that one member can unite them."""
+        """All kernels of a graph go to one partition, so that one member can merge them."""
         return zlib.crc32(name) % self._topic.partitions
 
     def _records(

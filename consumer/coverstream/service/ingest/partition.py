@@ -5,30 +5,28 @@ loads the snapshot and replays the input up to the checkpoint, publishing nothin
 its journal instead.
 """
 
-import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from coverstream.engines.shard import Shard
-from coverstream.engines.spec import Counted, Spec, new_tally
 from coverstream.errors import StateError
 from coverstream.model.events import Events
-from coverstream.model.options import DEFAULT_MAX_VERTICES
-from coverstream.model.windows import milliseconds
+from coverstream.model.options import DEFAULT_RANKING
 from coverstream.native.arrays import Words
+from coverstream.pipeline.policies import SERVICE, Policies
+from coverstream.pipeline.shard import Shard
 from coverstream.service.ingest.journal import Journal
-from coverstream.service.ingest.leaps import Leaps
 from coverstream.service.ingest.outbox import Outbox
-from coverstream.service.ingest.policies import SnapshotPolicy, idle_clock
+from coverstream.service.ingest.policies import SnapshotPolicy
 from coverstream.service.ingest.samples import SampleSchedule
 from coverstream.service.ingest.state_writer import StateWriter
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.state.chunks import Chunker
 from coverstream.service.state.stored import Checkpoint, Snapshot
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 from coverstream.updates.catalog import new_live
 
 _STRAYS_KEPT = 60.0  # Seconds, at least, for which an empty graph still reports its stray deletes.
@@ -41,13 +39,15 @@ class Applied(NamedTuple):
     late: int
 
 
-class Sampling(NamedTuple):
-    """What is kept for the ranking. Unlike `StateSettings`, it may change from one run to the next."""
+class RunSettings(NamedTuple):
+    """Unlike `StateSettings`, these may change from one run to the next."""
 
-    sampled: bool = True
-    directed: bool = False
-    patience: float = 0.0
+    ranking: int = DEFAULT_RANKING
+    with_outcomes: bool = False
+    sample_delay: float = 0.0
     """The seconds for which a large sample may be held back."""
+    policies: Policies = SERVICE
+    clock: Clock = SYSTEM_CLOCK
 
 
 class InputPartition:
@@ -58,47 +58,36 @@ class InputPartition:
         checkpoint: Checkpoint,
         snapshot: Snapshot,
         pointer: int | None,
-        sampling: Sampling,
+        run: RunSettings,
     ) -> None:
         """`pointer` is an offset of the state topic at or before the snapshot; `None` if none is stored."""
-        self.number, self._topic = number, topics.input.name
+        self.number, self._topic, self._clock = number, topics.input.name, run.clock
         self.position = snapshot.offset
-        settings = checkpoint.premises
-        vertices = settings.max_vertices or DEFAULT_MAX_VERTICES
-        spec = Spec(
-            settings.k,
-            settings.problem,
-            settings.engine,
-            vertices,
-            snapshot.seed,
-            sampled=sampling.sampled,
-            directed=sampling.directed,
-        )
-        self._tally = new_tally()
-        self.shard = Shard(spec, settings.panes, self._tally, frees=True)
-        self.shard.restore(snapshot.shard)
-        if checkpoint.clock is not None:
-            self.shard.advance(checkpoint.clock)
-        for pane, name in snapshot.owed_samples:
-            self.shard.touch(pane, name)
-        if (checkpoint.sampled, checkpoint.directed) != (spec.sampled, spec.directed):
-            self.shard.touch_all()  # Quiet graphs too must get their samples, or lose them.
-            checkpoint = replace(checkpoint, sampled=spec.sampled, directed=spec.directed)
+        settings = checkpoint.settings
+        question = settings.question(snapshot.seed, run.ranking)
+        shard = Shard(question, run.policies, with_outcomes=run.with_outcomes, jump=checkpoint.jump)
+        self.shard = shard
+        shard.restore(snapshot.shard)
+        shard.advance(checkpoint.watermark)
+        for pane, name in snapshot.pending_samples:
+            shard.touch(pane, name)
+        if (checkpoint.sampled, checkpoint.with_outcomes) != (question.is_ranked, shard.keeps_outcomes):
+            shard.touch_all()  # Quiet graphs too must get their samples, or lose them.
+            checkpoint = replace(checkpoint, sampled=question.is_ranked, with_outcomes=shard.keeps_outcomes)
         # One for both topics, as the checkpoint stores its counts.
         chunker = Chunker(checkpoint.chunks, topics.record_bytes)
         self.outbox = Outbox(
-            number, topics.kernels, settings, chunker, snapshot.totals, SampleSchedule(sampling.patience)
+            number, topics.kernels, settings, chunker, snapshot.totals, SampleSchedule(run.sample_delay)
         )
         self.writer = StateWriter(number, topics.state, checkpoint, chunker, pointer)
         # One replay cannot span two readers, so the first commit after an older one has a snapshot.
-        self.snapshots = SnapshotPolicy(time.monotonic(), required=pointer is None or checkpoint.reader == 1)
+        needs_snapshot = pointer is None or checkpoint.reader == 1
+        self.snapshots = SnapshotPolicy(self._clock.monotonic(), required=needs_snapshot)
         live = new_live(settings.updates, snapshot.seed)
-        self.journal = None if live is None else Journal(live, checkpoint.ledger)
-        self._tally_taken = self._tally.copy()
+        self.journal = None if live is None else Journal(live, checkpoint.journal)
         self._idle_since, self._at_end = checkpoint.idle_since, False
-        self._leaps = Leaps(settings.panes, checkpoint.leap) if settings.panes else None
         self._long_empty: set[tuple[int, bytes]] = set()
-        self._lacks_offset, self._swept_at = False, time.monotonic()
+        self._lacks_offset, self._swept_at = False, self._clock.monotonic()
         self.timestamp = 0
         """That of the last record that was read."""
 
@@ -136,7 +125,7 @@ class InputPartition:
         """Bring a set or a table, and the engines, up to the checkpoint."""
         if self.journal:
             for changes in self.journal.restore(sealed, what):
-                self.shard.add(changes)
+                self.shard.replay(changes)
                 self.writer.count(len(changes))
             self.move_to(self.checkpoint.offset)
 
@@ -148,7 +137,11 @@ class InputPartition:
         """Feed events to the engines. They are either all replayed or all new, and `move_to` follows."""
         changes = self.journal.apply(events) if self.journal else events
         self.timestamp = timestamp
-        late = self._add(changes, int(1000 * now)) if changes else 0
+        late = 0
+        if changes and self.restoring:  # The watermark is already the checkpoint's.
+            self.shard.replay(changes)
+        elif changes:
+            late = self.shard.add(changes, int(1000 * now), timestamp)
         is_insert = events.deltas == 1
         succeeded = 0 if events.failed is None else int(np.count_nonzero(is_insert & ~events.failed))
         inserts = int(np.count_nonzero(is_insert)) - succeeded
@@ -168,85 +161,66 @@ class InputPartition:
         """Say whether the last fetch reached the end of the partition."""
         self._at_end = at_end
 
-    def settle_leap(self, now: float, others: list[tuple[int, int]]) -> int:
+    def decide_jump(self, others: list[tuple[int, int]]) -> int:
         """Call it when no events are left to read. Returns those that have turned out to be late."""
-        if not (self._leaps and self._leaps.pending):
-            return 0
-        if (clock := self._leaps.clock_at_end(self.shard.clock, int(1000 * now), others)) is not None:
-            self.shard.advance(clock)
-        return self._leaps.take_late()
+        return self.shard.decide_jump(int(1000 * self._clock.time()), others)
 
     def free_empty_graphs(self, *, at_once: bool) -> None:
         """Free those kept for their stray deletes: all, or those that were empty the last time too."""
-        if not at_once and time.monotonic() < self._swept_at + _STRAYS_KEPT:
+        if not at_once and self._clock.monotonic() < self._swept_at + _STRAYS_KEPT:
             return
         self.shard.flush()
         empty = self.shard.empty_graphs()
         for pane, name in empty if at_once else empty & self._long_empty:
             self.shard.free_if_empty(pane, name, with_strays=True)
             self.snapshots.require()  # A replay would not free it.
-        self._long_empty, self._swept_at = empty, time.monotonic()
+        self._long_empty, self._swept_at = empty, self._clock.monotonic()
 
-    def follow_wall_clock(self, now: float) -> None:
-        """While no events come, let the window move on with real time, until it is empty.
-
-        Only at the end of the partition: records that are still to be read would else come too late.
-        """
-        panes, clock = self.shard.panes, self.shard.clock
-        if panes and clock is not None and self.at_end:
-            self.shard.flush()
-            later = idle_clock(panes, clock, self._idle_since, now)
-            if later is not None and len(self):
-                self.shard.advance(later)
-                self._idle_since = now
+    def advance_while_idle(self) -> None:
+        """Only at the end of the partition: records that are still to be read would else come too late."""
+        now = self._clock.time()
+        if self.at_end and self.shard.advance_while_idle(
+            int(1000 * (now - self._idle_since)), int(1000 * now)
+        ):
+            self._idle_since = now
 
     def has_news(self) -> bool:
-        moved = self.position > self.checkpoint.offset or self.shard.clock != self.checkpoint.clock
+        moved = self.position > self.checkpoint.offset or self.shard.watermark != self.checkpoint.watermark
         # Graphs change with no move only in a restore, which may find that their samples were held back.
-        owes_samples = bool(self.shard.changes) or self.outbox.samples.is_due(time.monotonic())
-        return not self.restoring and (moved or owes_samples or self._lacks_offset or self.snapshots.required)
+        has_samples = bool(self.shard.changes) or self.outbox.samples.is_due(self._clock.monotonic())
+        return not self.restoring and (moved or has_samples or self._lacks_offset or self.snapshots.required)
 
     def snapshot_is_due(self, interval: float) -> bool:
         if self.restoring or self.is_saved:
             return False
-        return self.snapshots.is_due(time.monotonic(), interval, self.writer.unsaved_events)
+        return self.snapshots.is_due(self._clock.monotonic(), interval, self.writer.unsaved_events)
 
     def outputs(self, *, more: bool = False) -> list[Record]:
-        """All that is new since the last call. Making kernels queries the engines, which can change them."""
-        records = self.outbox.drain(self.shard, self.position, more=more)
-        strays, reshaped = self._tally.item(Counted.STRAY_DELETES), self._tally.item(Counted.RESHAPED)
-        self.snapshots.note_published(strays, reshaped)
+        """All that is new since the last call. It compacts the engines that have changed."""
+        records = self.outbox.drain(self.shard, self.position, self._clock.monotonic(), more=more)
+        self.snapshots.note_published(self.shard.stray_deletes, self.shard.compactions)
         return records
 
     def state(self, *, snapshot: bool) -> list[Record]:
         """The checkpoint, after a snapshot if asked. `outputs` comes before this in the same transaction."""
         records = []
         if snapshot:
-            started = time.monotonic()
-            owed = self.outbox.samples.owed()
-            whole = Snapshot(self.position, self.shard.spec.seed, self.outbox.totals, self.shard.save(), owed)
+            started = self._clock.monotonic()
+            seed, pending = self.shard.question.seed, self.outbox.samples.pending()
+            whole = Snapshot(self.position, seed, self.outbox.totals, self.shard.save(), pending)
             records = self.writer.write_snapshot(whole)
-            self.snapshots.note_snapshot(started, time.monotonic(), self._tally.item(Counted.RESHAPED))
+            self.snapshots.note_snapshot(started, self._clock.monotonic(), self.shard.compactions)
         self._lacks_offset = False
         if self.journal:
             records += self.writer.write_journal(self.journal, with_snapshot=snapshot)
-        leap = self._leaps.pending if self._leaps else None
-        return records + self.writer.write_checkpoint(self.position, self.shard.clock, self._idle_since, leap)
+        watermark, jump = self.shard.watermark, self.shard.pending_jump
+        return records + self.writer.write_checkpoint(self.position, watermark, self._idle_since, jump)
 
-    def take_tally(self) -> Words:
-        """What the engines have counted since the last call, for the metrics."""
-        new, self._tally_taken = self._tally - self._tally_taken, self._tally.copy()
+    def take_metrics(self) -> Words:
+        """What the engines have counted since the last call."""
+        new = self.shard.metrics.copy()
+        self.shard.metrics.fill(0)
         return new
-
-    def _add(self, events: Events, now: int) -> int:
-        if not self._leaps or self.restoring:  # In a replay, the clock is already the checkpoint's.
-            return self.shard.add(events, moves_window=False)
-        times = milliseconds(events.times[events.deltas != 0]).clip(max=now)
-        clock = self._leaps.clock_after(times, self.shard.clock, now, self.timestamp)
-        late = self.shard.add(events, clock, moves_window=clock is not None)
-        if clock is not None:
-            self.shard.advance(clock)
-        return late + self._leaps.take_late()
 
     def _end_replay(self) -> None:
         checkpoint, replayed = self.checkpoint, self.writer.unsaved_events
@@ -259,4 +233,4 @@ class InputPartition:
             )
         # The metrics counted these events when they were new.
         self.shard.flush()
-        self.take_tally()
+        self.take_metrics()

@@ -1,8 +1,6 @@
-"""When the ingest stage commits, takes snapshots and moves an idle window. No broker, and no clock."""
+"""When the ingest stage commits and takes snapshots. No broker, and no clock."""
 
 from collections.abc import Callable, Sequence
-
-from coverstream.model.windows import Panes
 
 # After a commit, the next waits so many times as long as that one took: briefly while the stage keeps up, and
 # longer while it is behind, when throughput matters more than a fresh answer.
@@ -15,8 +13,6 @@ _SHARED_KERNELS = 10_000  # Partitions share a transaction up to this many.
 # A snapshot is taken after this many events, if that keeps snapshots under a twentieth of the time.
 _SNAPSHOT_EVENTS = 50_000
 _SNAPSHOT_SPACING = 20
-# A partition counts as idle after a hop without events, or after this many seconds if that is sooner.
-_IDLE_AFTER = 10.0
 
 
 class CommitPolicy:
@@ -68,7 +64,7 @@ class SnapshotPolicy:
         self.required = required
         """Whether the next commit needs a snapshot, because a replay would not lead to the present state."""
         self._last_at, self._last_cost = now, 0.0
-        self._strays_published = self._reshaped_saved = 0
+        self._strays_published = self._compactions_saved = 0
 
     def is_due(self, now: float, interval: float, unsaved_events: int) -> bool:
         """Whether one is worth its cost. An `interval` of 0 asks for one at any cost, as at a clean stop."""
@@ -79,27 +75,15 @@ class SnapshotPolicy:
     def require(self) -> None:
         self.required = True
 
-    def note_published(self, strays: int, reshaped: int) -> None:
-        """Both are running counts: of stray deletes, and of engines that a query changed in form.
+    def note_published(self, strays: int, compactions: int) -> None:
+        """Both are the shard's running counts.
 
-        A replay makes no queries, so its engines may miss a stray that a reshaped one saw. A stray that was
+        A replay compacts nothing, so its engines may miss a stray that a compacted one saw. A stray that was
         published must stay counted, and only a snapshot keeps it.
         """
-        self.required |= strays > self._strays_published and reshaped > self._reshaped_saved
+        self.required |= strays > self._strays_published and compactions > self._compactions_saved
         self._strays_published = strays
 
-    def note_snapshot(self, started: float, ended: float, reshaped: int) -> None:
-        self.required, self._reshaped_saved = False, reshaped
+    def note_snapshot(self, started: float, ended: float, compactions: int) -> None:
+        self.required, self._compactions_saved = False, compactions
         self._last_at, self._last_cost = ended, ended - started
-
-
-def idle_clock(panes: Panes, clock: int, idle_since: float, now: float) -> int | None:
-    """The time, in milliseconds, to which a window without events moves; `None` if it stays.
-
-    It moves as far as the wall clock has, not to the wall clock: old events keep their window for a while.
-    """
-    idle = now - idle_since
-    later = min(clock + int(1000 * idle), int(1000 * now))
-    if idle >= min(panes.hop / 1000, _IDLE_AFTER) and panes.span(later) != panes.span(clock):
-        return later
-    return None

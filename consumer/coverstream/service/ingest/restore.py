@@ -3,15 +3,15 @@
 import dataclasses
 import logging
 import secrets
-import time
 
 from confluent_kafka import Consumer, TopicPartition
 from msgspec.structs import replace
 
-from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
+from coverstream.pipeline.policies import SERVICE, SERVICE_TO_THE_END
+from coverstream.pipeline.shard import SavedShard
 from coverstream.service.group.context import Context
-from coverstream.service.ingest.partition import InputPartition, Sampling
+from coverstream.service.ingest.partition import InputPartition, RunSettings
 from coverstream.service.ingest.state_writer import state_partition
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.reading import Check, read_until
@@ -64,7 +64,7 @@ def load(
                 topics,
                 *_open(context, where, checkpoint, snapshot),
                 pointers[number],
-                _sampling(context),
+                _run_settings(context),
             )
             loaded[number].redo_journal(own, _what(context, number))
             if where.offset < 0:
@@ -78,11 +78,16 @@ def _what(context: Context, partition: int) -> str:
     return f"the state of partition {partition} in {context.topics.state.name!r}"
 
 
-def _sampling(context: Context) -> Sampling:
+def _run_settings(context: Context) -> RunSettings:
     settings = context.settings
-    # Half of the interval leaves the other half for the commit's spacing.
-    patience = 0 if context.exit_at_end else settings.refresh_interval / 2
-    return Sampling(settings.is_ranked, settings.is_ranked and settings.failed is not None, patience)
+    return RunSettings(
+        ranking=settings.ranking,
+        with_outcomes=settings.failed is not None,
+        # Half of the interval leaves the other half for the commit's spacing.
+        sample_delay=0 if context.exit_at_end else settings.refresh_interval / 2,
+        policies=SERVICE_TO_THE_END if context.exit_at_end else SERVICE,
+        clock=context.clock,
+    )
 
 
 def _mapping(context: Context) -> str:
@@ -105,21 +110,21 @@ def _fresh(context: Context, number: int, offset: int) -> InputPartition:
             "the input no longer starts at offset 0; the answers leave out what was deleted", extra=extra
         )
     checkpoint = Checkpoint(
-        premises=StateSettings.of(context.settings),
+        settings=StateSettings.of(context.settings),
         topic=context.topics.input,
         kernels=context.topics.kernels,
         mapping=_mapping(context),
         offset=offset,
         snapshot_offset=offset,
         replay_events=0,
-        clock=None,
-        idle_since=time.time(),
+        watermark=None,
+        idle_since=context.clock.time(),
         chunks={},
         reader=envelope.VERSION,
         id_spelling=envelope.VERSION,
     )
     snapshot = Snapshot(offset, seed=secrets.randbits(63), totals={}, shard=SavedShard(None, {}))
-    return InputPartition(number, context.topics, checkpoint, snapshot, None, _sampling(context))
+    return InputPartition(number, context.topics, checkpoint, snapshot, None, _run_settings(context))
 
 
 def _open(
@@ -132,7 +137,7 @@ def _open(
             f"{what} is missing or incomplete, though the group {settings.group_id!r} has run before"
         )
     checkpoint = stored.decode(envelope.unseal(sealed_checkpoint, what), Checkpoint, what)
-    StateSettings.of(settings).check(checkpoint.premises)
+    StateSettings.of(settings).check(checkpoint.settings)
     known = Topic(*checkpoint.topic)
     if known.name != topics.input.name:
         refuse(f"INPUT_TOPIC was {known.name} and is now {topics.input.name}")

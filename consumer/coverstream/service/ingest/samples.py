@@ -1,21 +1,21 @@
 """When an input partition publishes its graphs' samples. No broker, and no clock.
 
 A small sample travels with its summary. A large one would outweigh the kernel many times over, so it has a
-record of its own, and after that is *held back* for a while. Meanwhile the summaries refer to the record that
-stands. All panes of a graph are held back together, so that their samples are true at one offset.
+record of its own, and after that is *held back* for a while. Meanwhile the summaries refer to the last such
+record. All panes of a graph are held back together, so that their samples are true at one offset.
 """
 
 from dataclasses import dataclass, field
 
-from coverstream.engines.shard import Shard
 from coverstream.kernels import summaries
+from coverstream.pipeline.shard import Shard
 from coverstream.service.state import attachments
 
 _INLINE_BYTES = 8 << 10
 
 
 @dataclass(slots=True)
-class _Standing:
+class _Published:
     """The large samples of one graph that were published last."""
 
     offset: int
@@ -23,59 +23,61 @@ class _Standing:
     published_at: float
     seen: dict[int, int] = field(default_factory=dict)
     """The events in each pane's sample."""
-    owed: set[int] = field(default_factory=set)
+    pending: set[int] = field(default_factory=set)
     """The panes that have changed since."""
 
 
 class SampleSchedule:
-    def __init__(self, patience: float) -> None:
-        """`patience` is the seconds for which a sample may be held back."""
-        self._patience = patience
-        self._standing: dict[bytes, _Standing] = {}
+    def __init__(self, max_delay: float) -> None:
+        """`max_delay` is the seconds for which a sample may be held back."""
+        self._max_delay = max_delay
+        self._published: dict[bytes, _Published] = {}
 
     def stop_holding_back(self) -> None:
-        self._patience = 0
+        self._max_delay = 0
 
-    def owed(self) -> list[tuple[int, bytes]]:
+    def pending(self) -> list[tuple[int, bytes]]:
         """The panes and graphs whose published samples are out of date."""
-        return [(pane, name) for name, standing in self._standing.items() for pane in standing.owed]
+        return [(pane, name) for name, published in self._published.items() for pane in published.pending]
 
     def forget(self, pane: int, name: bytes) -> None:
         """Its records are being removed."""
-        if standing := self._standing.get(name):
-            standing.seen.pop(pane, None)
-            standing.owed.discard(pane)
+        if published := self._published.get(name):
+            published.seen.pop(pane, None)
+            published.pending.discard(pane)
 
     def is_due(self, now: float) -> bool:
-        return any(one.owed and now >= one.published_at + self._patience for one in self._standing.values())
+        return any(
+            one.pending and now >= one.published_at + self._max_delay for one in self._published.values()
+        )
 
     def plan(self, shard: Shard, offset: int, now: float) -> None:
-        """Before a commit takes the changes: hold each graph back, or mark what it owes as changed."""
-        for name, standing in list(self._standing.items()):
-            standing.owed.update(shard.changed_panes(name))
+        """Before a commit takes the changes: hold each graph back, or mark its pending panes as changed."""
+        for name, published in list(self._published.items()):
+            published.pending.update(shard.changed_panes(name))
             # An empty graph is freed, and then no record says that its sample is held back.
-            is_whole = all(shard.holds(pane, name) for pane in standing.owed)
-            if not standing.owed:
-                standing.offset = offset
-            if now >= standing.published_at + self._patience or not (
-                is_whole and standing.owed <= standing.seen.keys()
+            is_whole = all(shard.holds(pane, name) for pane in published.pending)
+            if not published.pending:
+                published.offset = offset
+            if now >= published.published_at + self._max_delay or not (
+                is_whole and published.pending <= published.seen.keys()
             ):
-                del self._standing[name]
-                for pane in standing.owed:
+                del self._published[name]
+                for pane in published.pending:
                     shard.touch(pane, name)
 
     def attach(
         self, shard: Shard, pane: int, name: bytes, summary: bytes, offset: int, now: float
     ) -> tuple[bytes, bytes | None]:
         """The attachment of a changed graph's summary, and the sample if that needs a record of its own."""
-        standing = self._standing.get(name)
-        if standing and pane in standing.owed:
-            return attachments.reference(standing.seen[pane], standing.offset), None
-        if shard.is_small(pane, name) and summaries.lists_every_edge(summary):
+        published = self._published.get(name)
+        if published and pane in published.pending:
+            return attachments.reference(published.seen[pane], published.offset), None
+        if shard.is_small(pane, name) and not shard.keeps_outcomes and summaries.lists_every_edge(summary):
             return attachments.IN_KERNEL, None
         sample = shard.sample(pane, name)
         if len(sample) <= _INLINE_BYTES:
             return attachments.INLINE + sample, None
-        standing = self._standing.setdefault(name, _Standing(offset, now))
-        standing.seen[pane] = summaries.events_in(summary)
-        return attachments.reference(standing.seen[pane]), sample
+        published = self._published.setdefault(name, _Published(offset, now))
+        published.seen[pane] = summaries.events_in(summary)
+        return attachments.reference(published.seen[pane]), sample

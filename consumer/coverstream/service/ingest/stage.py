@@ -1,12 +1,11 @@
 """The ingest stage: events in; kernels, dead letters and state out."""
 
 import math
-import time
 from collections import Counter
 
 from confluent_kafka import Consumer, TopicPartition
 
-from coverstream.engines.spec import Counted
+from coverstream.engines.spec import Metric
 from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
 from coverstream.service.ingest import restore
@@ -29,8 +28,8 @@ class Ingest(Stage[InputPartition]):
     def __init__(self, context: Context) -> None:
         self._intake = Intake(context)
         super().__init__(context, context.settings.group_id, context.topics.input.name)
-        self._policy = CommitPolicy(context.settings.commit_interval, time.monotonic())
-        self._gauges = EngineGauges(context.metrics)
+        self._policy = CommitPolicy(context.settings.commit_interval, context.clock.monotonic())
+        self._gauges = EngineGauges(context.metrics, context.clock)
         self._waiting_for_registry: set[int] = set()
         self.refusals: Counter[str] = Counter()
         """The dead letters that this process has committed, by reason."""
@@ -67,10 +66,9 @@ class Ingest(Stage[InputPartition]):
             self._gauges.mark_stale()
             self._check_limits()
         if self._has_read(ends) if ends is not None else all(p.at_end for p in self.partitions.values()):
-            self._settle_leaps()
-        if ends is None:  # A run to the end gives the same results however long it takes.
-            for partition in self.partitions.values():
-                partition.follow_wall_clock(time.time())
+            self._decide_jumps()
+        for partition in self.partitions.values():
+            partition.advance_while_idle()
         if ends is not None and self._has_read(ends):
             self._commit(snapshot_interval=0)
         elif self._commit_is_due():
@@ -100,19 +98,21 @@ class Ingest(Stage[InputPartition]):
                 partition.free_empty_graphs(at_once=True)
         self.assignment.check_limits()
 
-    def _settle_leaps(self) -> None:
-        if self.context.settings.window is not None and not self.assignment.loading:
-            clocks = [
-                (p.shard.clock, p.timestamp) for p in self.partitions.values() if p.shard.clock is not None
-            ]
-            for partition in self.partitions.values():
-                self.context.metrics.late_events.inc(partition.settle_leap(time.time(), clocks))
+    def _decide_jumps(self) -> None:
+        if self.context.settings.window is None or self.assignment.loading:
+            return
+        partitions = self.partitions.values()
+        others = [(p.shard.watermark, p.timestamp) for p in partitions if p.shard.watermark is not None]
+        for partition in partitions:
+            self.context.metrics.late_events.inc(partition.decide_jump(others))
 
     def _commit_is_due(self) -> bool:
         live = [partition for partition in self.partitions.values() if not partition.restoring]
         changed_kernels = [partition.shard.changes for partition in live]
         waiting_bytes = sum(partition.waiting_bytes for partition in live)
-        return self._policy.is_due(time.monotonic(), changed_kernels, waiting_bytes, self._is_behind)
+        return self._policy.is_due(
+            self.context.clock.monotonic(), changed_kernels, waiting_bytes, self._is_behind
+        )
 
     def _is_behind(self) -> bool:
         return self.end_offsets is not None or self._reader.lag() > _BEHIND_POLLS * self._reader.poll_size
@@ -121,20 +121,20 @@ class Ingest(Stage[InputPartition]):
         due = [n for n, p in self.partitions.items() if p.has_news() or p.snapshot_is_due(snapshot_interval)]
         if not due or not self._committer.prepare():
             return
-        started = time.monotonic()
+        started = self.context.clock.monotonic()
         if not self._confirm_input():
-            self._policy.postpone(time.monotonic())
+            self._policy.postpone(self.context.clock.monotonic())
             return
         self._gauges.mark_stale()
         for commit in plan_commits(self.context, self.assignment, self._on_committed, due, snapshot_interval):
             if not self._committer.commit(commit):
                 break
-        self._policy.note_commit(started, time.monotonic())
+        self._policy.note_commit(started, self.context.clock.monotonic())
 
     def _on_committed(self, partition: InputPartition) -> None:
-        tally = partition.take_tally()
+        tally = partition.take_metrics()
         self.context.metrics.add_counters(tally)
-        self._intake.advice.note_strays(tally.item(Counted.STRAY_DELETES))
+        self._intake.advice.note_strays(tally.item(Metric.STRAY_DELETES))
         self.refusals += partition.outbox.take_refusals()
 
     def _confirm_input(self) -> bool:

@@ -2,12 +2,13 @@
 
 from msgspec.structs import replace
 
+from coverstream.pipeline.jumps import Jump
 from coverstream.service.ingest.journal import Journal
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
-from coverstream.service.state.stored import Checkpoint, Leap, Snapshot
+from coverstream.service.state.stored import Checkpoint, Snapshot
 from coverstream.support import envelope
 
 
@@ -47,19 +48,19 @@ class StateWriter:
         records = [
             record for kind, number, payload in values for record in self._records(kind, payload, number)
         ]
-        self.checkpoint = replace(self.checkpoint, ledger=journal.ledger)
+        self.checkpoint = replace(self.checkpoint, journal=journal.index)
         return records
 
     def write_checkpoint(
-        self, offset: int, clock: int | None, idle_since: float, leap: Leap | None
+        self, offset: int, watermark: int | None, idle_since: float, jump: Jump | None
     ) -> list[Record]:
         self.checkpoint = replace(
             self.checkpoint,
             offset=offset,
             replay_events=self.unsaved_events,
-            clock=clock,
+            watermark=watermark,
             idle_since=idle_since,
-            leap=leap,
+            jump=jump,
             chunks=self._chunker.counts,
         )
         return self._records(stored.CHECKPOINT, stored.encode(self.checkpoint))

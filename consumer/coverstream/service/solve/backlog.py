@@ -4,11 +4,11 @@ import heapq
 from collections.abc import Iterator
 from itertools import islice
 
-_MORE_PATIENCE = 15.0  # Seconds. The process that announced more kernels may have died.
+_LONGEST_WAIT_FOR_MORE = 15.0  # Seconds. The process that announced more kernels may have died.
 
 
 class Backlog:
-    """A graph is *pending* from a change until it is settled: queued, deferred, or in a search."""
+    """A graph is *pending* from a change until it is done: queued, deferred, or in a search."""
 
     def __init__(self) -> None:
         self._pending: dict[bytes, int] = {}  # Since which offset, with the oldest in front.
@@ -28,7 +28,7 @@ class Backlog:
 
     def is_due(self, now: float) -> bool:
         """Whether to look at graphs now. Kernels that were announced would outdate the answers."""
-        waiting = self._more and now < self._queued_at + _MORE_PATIENCE
+        waiting = self._more and now < self._queued_at + _LONGEST_WAIT_FOR_MORE
         return bool(self._queue) and not waiting
 
     def note_progress(self, now: float, *, more: bool) -> None:
@@ -62,7 +62,7 @@ class Backlog:
             if name in self._pending:
                 self.requeue(name)
 
-    def settle(self, name: bytes) -> None:
+    def mark_done(self, name: bytes) -> None:
         self._pending.pop(name, None)
 
     def note_timestamp(self, timestamp: int) -> None:

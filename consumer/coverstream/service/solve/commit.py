@@ -1,7 +1,6 @@
 """What one transaction of the solve stage holds."""
 
 import logging
-import time
 
 import zstandard
 from confluent_kafka import TopicPartition
@@ -36,7 +35,7 @@ class SolveCommit:
 
     @property
     def offsets_moved(self) -> bool:
-        return any(partition.settled_offset > max(partition.committed, 0) for partition in self._partitions)
+        return any(partition.published_offset > max(partition.committed, 0) for partition in self._partitions)
 
     def add_result(self, partition: KernelsPartition, name: bytes, result: Result, digest: bytes) -> None:
         value = _fitted(result, self._context.topics.result_bytes)
@@ -68,7 +67,7 @@ class SolveCommit:
     def succeeded(self) -> None:
         for partition in self._partitions:
             partition.note_commit(_offset_to_commit(partition))
-        metrics, now = self._context.metrics, time.time()
+        metrics, now = self._context.metrics, self._context.clock.time()
         if self._results and self._oldest:
             metrics.latency.observe(max(0, now - self._oldest / 1000))
         for name, value, status in self._results:
@@ -93,4 +92,4 @@ def _fitted(result: Result, record_bytes: int) -> bytes:
 
 def _offset_to_commit(partition: KernelsPartition) -> int:
     """A restore makes old graphs pending again, and the group's offset must not go back for that."""
-    return max(partition.settled_offset, partition.committed)
+    return max(partition.published_offset, partition.committed)

@@ -4,29 +4,30 @@ That topic is all the state that the solve stage has. It writes each result ther
 knows what was published: it keeps the same solution, repeats nothing, and never goes back to earlier offsets.
 """
 
-import time
-
 from coverstream.errors import StateError
+from coverstream.pipeline.merging import Sampled, trailing_offsets
 from coverstream.result import Window
 from coverstream.service.kafka.reading import PartitionRecords
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.solve.backlog import Backlog
-from coverstream.service.solve.graph import UNPUBLISHED, Graph, Samples
+from coverstream.service.solve.graph import UNPUBLISHED, Graph
 from coverstream.service.solve.staging import Staging
 from coverstream.service.state import stored
 from coverstream.service.state.chunks import Address, Chunker
 from coverstream.service.state.settings import StateSettings
 from coverstream.service.state.stored import DIGEST_BYTES, Progress
 from coverstream.support import envelope
+from coverstream.support.clock import Clock
 
 
 class KernelsPartition:
     def __init__(
-        self, number: int, topics: Topics, settings: StateSettings, span: range, committed: int
+        self, number: int, topics: Topics, settings: StateSettings, span: range, committed: int, clock: Clock
     ) -> None:
         """`span` is the offsets that the partition holds now. Reading them is the restore."""
         self.number, self._topic, self._settings = number, topics.kernels.name, settings
+        self._clock = clock
         self._output = stored.encode(topics.output[:2])
         self._stored_output: bytes | None = None
         self._is_republishing = False
@@ -39,7 +40,7 @@ class KernelsPartition:
         self.backlog = Backlog()
         self.final = False
         """Whether its graphs are getting the last results of a run to the end."""
-        self._clock: int | None = None
+        self._watermark: int | None = None
         self._summaries = 0
         self._chunker, self._staging = Chunker(record_bytes=topics.record_bytes), Staging(settings.panes)
         self._what = f"a record of {self._topic!r}"
@@ -54,12 +55,12 @@ class KernelsPartition:
     @property
     def is_due(self) -> bool:
         """Whether graphs are to be looked at now."""
-        # A leap may hold the first window back.
-        has_window = self._clock is not None or not self._settings.panes
-        return has_window and not self.restoring and self.backlog.is_due(time.monotonic())
+        # The first window waits until events confirm its time.
+        has_window = self._watermark is not None or not self._settings.panes
+        return has_window and not self.restoring and self.backlog.is_due(self._clock.monotonic())
 
     @property
-    def settled_offset(self) -> int:
+    def published_offset(self) -> int:
         """Everything before this offset shows in published results."""
         pending = self.backlog.first_pending_offset
         return self.position if pending is None else pending
@@ -67,22 +68,25 @@ class KernelsPartition:
     @property
     def window(self) -> Window | None:
         panes = self._settings.panes
-        return panes.window(self._clock) if panes and self._clock is not None else None
-
-    def summaries_of(self, graph: Graph) -> list[bytes]:
-        """A graph's summaries, without the panes that an input partition still has only because it lags."""
-        return graph.summaries_in(self._span)
-
-    def digest_of(self, graph: Graph) -> bytes:
-        return graph.digest_in(self._span)
-
-    def samples_of(self, graph: Graph) -> Samples | None:
-        return graph.samples_in(self._span, self.input_offsets)
+        return panes.window(self._watermark) if panes and self._watermark is not None else None
 
     @property
-    def _span(self) -> range | None:
-        panes, clock = self._settings.panes, self._clock
-        return panes.span(clock) if panes and clock is not None else None
+    def panes(self) -> range | None:
+        """Those of the window. An input partition that lags may still have earlier ones."""
+        panes, watermark = self._settings.panes, self._watermark
+        return panes.span(watermark) if panes and watermark is not None else None
+
+    def summaries_of(self, graph: Graph) -> list[bytes]:
+        return graph.summaries_in(self.panes)
+
+    def digest_of(self, graph: Graph) -> bytes:
+        return graph.digest_in(self.panes)
+
+    def samples_of(self, graph: Graph) -> list[Sampled]:
+        parts = graph.samples_to_merge(self.panes, graph.find_sample)
+        if self.final and self.input_offsets | trailing_offsets(parts) != self.input_offsets:
+            return [Sampled(None)]  # Another process holds some back, and a final ranking must not trail.
+        return parts
 
     def take(self, records: PartitionRecords) -> None:
         for offset, key, value in records.batch.entries():
@@ -126,7 +130,7 @@ class KernelsPartition:
 
     def remember(self, name: bytes, result: bytes, digest: bytes) -> list[Record]:
         """Make this a graph's last result, and return the records that store it."""
-        self.graphs[name].set_result(result, digest, time.monotonic())
+        self.graphs[name].set_result(result, digest, self._clock.monotonic())
         return self._store(name, digest + result)
 
     def forget(self, name: bytes) -> list[Record]:
@@ -153,11 +157,11 @@ class KernelsPartition:
 
     def _accept(self, source: int, progress: Progress, offset: int) -> None:
         """Take on an input partition's staged kernels, all at once, if they add up to what it says."""
-        self._settings.check(progress.premises)
+        self._settings.check(progress.settings)
         released = self._staging.release(source, progress, self.graphs)
         if released is None:
             return
-        self.backlog.note_progress(time.monotonic(), more=progress.more)
+        self.backlog.note_progress(self._clock.monotonic(), more=progress.more)
         for (kind, pane, name), payload in released.items():
             if kind == stored.KERNEL:
                 self._summaries += self._graph(name).set_summary(pane, source, payload)
@@ -168,8 +172,10 @@ class KernelsPartition:
             self.backlog.note_timestamp(progress.oldest)
         offsets = self.input_offsets | {str(source): progress.offset}
         self.input_offsets = dict(sorted(offsets.items(), key=lambda item: int(item[0])))
-        if progress.clock is not None and (self._clock is None or progress.clock > self._clock):
-            before, self._clock = self.window, progress.clock
+        if progress.watermark is not None and (
+            self._watermark is None or progress.watermark > self._watermark
+        ):
+            before, self._watermark = self.window, progress.watermark
             if self.window != before:  # A graph without new events may have lost a pane all the same.
                 self._add_all_to_backlog(offset)
 

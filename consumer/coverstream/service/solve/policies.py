@@ -43,11 +43,13 @@ class RepublishPolicy:
     refresh_interval: float
 
     def wait_until(
-        self, now: float, answer: Answer, last: Result | None, published_at: float
+        self, now: float, answer: Answer, last: Result | None, published_at: float | None
     ) -> float | None:
         """When to look at the graph again, or `None` to publish now."""
+        if last is None or published_at is None:
+            return None
         due = published_at + self.refresh_interval
-        return due if now < due and last is not None and _repeats(answer, last) else None
+        return due if now < due and _repeats(answer, last) else None
 
 
 def _repeats(answer: Answer, last: Result) -> bool:

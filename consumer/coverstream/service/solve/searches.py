@@ -1,22 +1,21 @@
 """Solving without stalling: a quick try in place, and what that leaves open on other threads."""
 
 import itertools
-import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import PriorityQueue
 from typing import NamedTuple
 
 from coverstream.config.settings import Settings
-from coverstream.kernels import summaries
-from coverstream.kernels.answer import Answer, is_settled, solve
-from coverstream.kernels.batch import Settled, settle
+from coverstream.kernels.answer import Answer, is_final
+from coverstream.kernels.batch import Solved
 from coverstream.kernels.kernel import Kernel
-from coverstream.kernels.summaries import FEWEST_IN_A_BATCH
-from coverstream.result import Result, Window
+from coverstream.pipeline.answering import Answerer, Task
+from coverstream.result import Result
 from coverstream.service.metrics import Metrics
-from coverstream.service.solve.graph import Samples
+from coverstream.service.state.settings import StateSettings
 from coverstream.solvers.search import Budget
+from coverstream.support.clock import Clock
 
 _QUICK = 0.02
 _WASTED_SHARE, _MOST_WASTED = 0.2, 1.0
@@ -24,24 +23,24 @@ _SHORT, _WHOLE, _HARD = range(3)
 _LONGEST_SHORT = 0.5
 
 
-class Task(NamedTuple):
-    """A graph as it stood at one moment."""
+class Job(NamedTuple):
+    """A task, with what the stage needs to publish its result."""
 
+    task: Task
     partition: int
-    name: bytes
-    summaries: list[bytes]
-    offsets: dict[str, int]
-    window: Window | None
     last: Result | None
     digest: bytes = b""
-    samples: Samples | None = None
+
+    @property
+    def key(self) -> tuple[int, bytes]:
+        return self.partition, self.task.name
 
 
 class _Search:
     """A long search, queued or running on another thread."""
 
-    def __init__(self, task: Task, kernel: Kernel) -> None:
-        self.task, self.kernel = task, kernel
+    def __init__(self, job: Job, kernel: Kernel) -> None:
+        self.job, self.kernel = job, kernel
         self.future: Future[Answer] = Future()
         self._budget: Budget | None = None
         self.is_cancelled = False
@@ -73,9 +72,10 @@ class Searches:
     whole limit, and smaller kernels go first. Those that ran out of it last time have a thread of their own.
     """
 
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
-        self._k, self._cover, self._limit = settings.k, settings.problem == "cover", settings.time_limit
-        self._metrics, self._ranking = metrics, settings.ranking
+    def __init__(self, settings: Settings, metrics: Metrics, clock: Clock) -> None:
+        self.question = StateSettings.of(settings).question(seed=0, ranking=settings.ranking)
+        self.answerer = Answerer(self.question, with_contrast=settings.failed is not None)
+        self._limit, self._metrics, self._clock = settings.time_limit, metrics, clock
         self._numbers = itertools.count()
         usual = _Lane(PriorityQueue(), ThreadPoolExecutor(2, "search"))
         hard = _Lane(PriorityQueue(), ThreadPoolExecutor(1, "search"))
@@ -84,51 +84,43 @@ class Searches:
         self._ended: dict[tuple[int, bytes], tuple[bytes, Answer]] = {}
         self._wasted_until = 0.0
 
-    def settle_together(self, tasks: list[Task]) -> list[Settled | None]:
-        """The answers that need no search, if there are enough tasks to make a batch."""
-        if len(tasks) < FEWEST_IN_A_BATCH or not self._cover:
-            return [None] * len(tasks)
-        started, previous = time.perf_counter(), [task.last.solution if task.last else None for task in tasks]
-        found = list(
-            settle([task.summaries for task in tasks], previous, self._k, self._ranking, repeatable=False)
-        )
-        seconds = (time.perf_counter() - started) / len(tasks)
-        for task, settled in zip(tasks, found, strict=True):
-            if settled:
-                self.forget(task.partition, task.name)  # A search's answer would be for earlier offsets.
-                self._metrics.kernel_edges.observe(settled.kernel_edges)
+    def solve_batch(self, jobs: list[Job]) -> list[Solved | None]:
+        started = self._clock.monotonic()
+        found = self.answerer.solve_batch([job.task for job in jobs])
+        seconds = (self._clock.monotonic() - started) / max(1, len(jobs))
+        for job, solved in zip(jobs, found, strict=True):
+            if solved:
+                self.forget(*job.key)  # A search's answer would be for earlier offsets.
+                self._metrics.kernel_edges.observe(solved.kernel_edges)
                 self._metrics.solve_seconds.observe(seconds)
         return found
 
-    def answer(self, task: Task) -> Answer | None:
+    def answer(self, job: Job) -> Answer | None:
         """The answer, if it can be had at once. Otherwise `finished` will yield one for this graph."""
-        key, kernel = (task.partition, task.name), summaries.union(task.summaries, self._k, self._cover)
+        key, kernel = job.key, self.answerer.kernel(job.task)
         self._metrics.kernel_edges.observe(kernel.edge_count)
         if key in self._ended and self._ended[key][0] == kernel.words.tobytes():
             answer = self._ended[key][1]
         else:
             self._ended.pop(key, None)
-            started = time.monotonic()
+            started = self._clock.monotonic()
             seconds = min(_QUICK, self._limit) if self._wasted_until < started + _MOST_WASTED else 0
-            answer = self._solve(task, kernel, Budget(seconds))
-            if not is_settled(answer) and self._limit > seconds:
+            answer = self._solve(job.task, kernel, Budget(seconds))
+            if not is_final(answer) and self._limit > seconds:
                 self._wasted_until = max(self._wasted_until, started) + seconds / _WASTED_SHARE
                 if key not in self._running:
-                    self._running[key] = _Search(task, kernel)
-                    self._enqueue(
-                        self._running[key], _SHORT if task.last is None or is_settled(task.last) else _HARD
-                    )
+                    self._start(job, kernel)
                 return None
         if key in self._running:  # Its answer would be for earlier offsets.
             self._running.pop(key).cancel()
         return answer
 
-    def finished(self) -> Iterator[tuple[Task, Answer]]:
+    def finished(self) -> Iterator[tuple[Job, Answer]]:
         for key, search in list(self._running.items()):
             if search.future.done():
                 del self._running[key]
                 self._ended[key] = search.kernel.words.tobytes(), search.future.result()
-                yield search.task, search.future.result()
+                yield search.job, search.future.result()
 
     def forget(self, partition: int, name: bytes) -> None:
         self._ended.pop((partition, name), None)
@@ -146,6 +138,13 @@ class Searches:
         for lane in self._lanes.values():
             lane.threads.shutdown()
 
+    def _start(self, job: Job, kernel: Kernel) -> None:
+        samples = job.task.samples()  # The graph may change during the search.
+        search = self._running[job.key] = _Search(
+            job._replace(task=job.task._replace(samples=lambda: samples)), kernel
+        )
+        self._enqueue(search, _SHORT if job.last is None or is_final(job.last) else _HARD)
+
     def _enqueue(self, search: _Search, rank: int) -> None:
         lane = self._lanes[rank]
         lane.queue.put((rank, search.kernel.edge_count, next(self._numbers), search))
@@ -159,8 +158,8 @@ class Searches:
         )
         try:
             if not search.is_cancelled:
-                answer = self._solve(search.task, search.kernel, search.budget(seconds))
-                if rank == _SHORT and not is_settled(answer):
+                answer = self._solve(search.job.task, search.kernel, search.budget(seconds))
+                if rank == _SHORT and not is_final(answer):
                     self._enqueue(search, _WHOLE)
                 else:
                     search.future.set_result(answer)
@@ -168,8 +167,7 @@ class Searches:
             search.future.set_exception(error)
 
     def _solve(self, task: Task, kernel: Kernel, budget: Budget) -> Answer:
-        started = time.perf_counter()
-        previous = task.last.solution if task.last else None
-        answer = solve(kernel, self._k, self._cover, budget, previous, repeatable=False)
-        self._metrics.solve_seconds.observe(time.perf_counter() - started)
+        started = self._clock.monotonic()
+        answer = self.answerer.solve(task, kernel, budget)
+        self._metrics.solve_seconds.observe(self._clock.monotonic() - started)
         return answer

@@ -1,17 +1,15 @@
 """The solve stage: kernels in, results out. It reads and solves in turns."""
 
-import time
-
 from confluent_kafka import Consumer, TopicPartition
 
 from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
 from coverstream.service.kafka.reading import Check
-from coverstream.service.solve.answering import Answerer
 from coverstream.service.solve.commit import SolveCommit
 from coverstream.service.solve.history import History
 from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.policies import CommitPolicy, Turns
+from coverstream.service.solve.publishing import Publisher
 from coverstream.service.solve.searches import Searches
 from coverstream.service.state.settings import StateSettings
 
@@ -26,8 +24,8 @@ class Solve(Stage[KernelsPartition]):
         super().__init__(context, context.settings.solve_group_id, context.topics.kernels.name)
         self.history = History()
         self._state_settings = StateSettings.of(context.settings)
-        self._searches = Searches(context.settings, context.metrics)
-        self._answerer = Answerer(context.settings, context.metrics, self._searches)
+        self._searches = Searches(context.settings, context.metrics, context.clock)
+        self._publisher = Publisher(context.settings, context.metrics, self._searches, context.clock)
         self._policy = CommitPolicy()
 
     def close(self) -> None:
@@ -43,7 +41,12 @@ class Solve(Stage[KernelsPartition]):
         starts, ends = cluster.starts(self.topic, numbers), cluster.ends(self.topic, numbers, open_too=True)
         return {
             n: KernelsPartition(
-                n, self.context.topics, self._state_settings, range(starts[n], ends[n]), where.offset
+                n,
+                self.context.topics,
+                self._state_settings,
+                range(starts[n], ends[n]),
+                where.offset,
+                self.context.clock,
             )
             for n, where in zip(numbers, committed, strict=True)
         }
@@ -66,7 +69,7 @@ class Solve(Stage[KernelsPartition]):
         for partition in restored:
             commit.add_state(partition.follow_output())
         self._solve(restored, commit)
-        now, ending = time.monotonic(), self.end_offsets is not None
+        now, ending = self.context.clock.monotonic(), self.end_offsets is not None
         if self._policy.is_due(
             now, has_records=commit.has_records, offsets_moved=commit.offsets_moved, ending=ending
         ):
@@ -77,9 +80,9 @@ class Solve(Stage[KernelsPartition]):
         return Turns.of(sum(partition.backlog.queued for partition in self.partitions.values()))
 
     def _read(self) -> None:
-        started, behind = time.monotonic(), True
+        started, behind = self.context.clock.monotonic(), True
         busy = any(partition.is_due for partition in self.partitions.values())
-        while behind and time.monotonic() < started + self._turns().reading:
+        while behind and self.context.clock.monotonic() < started + self._turns().reading:
             fetched, behind = self._reader.poll(may_idle=self.end_offsets is None, wait=not busy)
             for records in fetched:
                 self.partitions[records.partition].take(records)
@@ -90,17 +93,19 @@ class Solve(Stage[KernelsPartition]):
                 behind, busy = True, False
 
     def _solve(self, partitions: list[KernelsPartition], commit: SolveCommit) -> None:
-        self._answerer.collect_searches(self.partitions, commit)
-        started, ends = time.monotonic(), self.end_offsets
+        self._publisher.collect_searches(self.partitions, commit)
+        started, ends = self.context.clock.monotonic(), self.end_offsets
         for partition in partitions:
             partition.backlog.requeue_deferred(started)
             if ends is not None and not partition.final and partition.position >= ends[partition.number]:
                 partition.finalize()
         turn = self._turns().solving
-        while (partitions := [p for p in partitions if p.is_due]) and time.monotonic() < started + turn:
+        while (
+            partitions := [p for p in partitions if p.is_due]
+        ) and self.context.clock.monotonic() < started + turn:
             for partition in partitions:
                 names = list(partition.backlog.take(_GRAPHS_IN_A_ROW))
-                self._answerer.look_at(partition, names, commit, started + 2 * turn)
+                self._publisher.look_at(partition, names, commit, started + 2 * turn)
         commit.end_turn()
 
     def _has_committed(self, end_offsets: dict[int, int]) -> bool:

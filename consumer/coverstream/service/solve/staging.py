@@ -1,4 +1,4 @@
-"""Kernels that were read, and wait for the progress record that vouches for them."""
+"""Kernels that were read, and wait for the progress record that confirms them."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -39,8 +39,8 @@ class Staging:
                 continue
             old = graphs[name].summary(pane, source) if name in graphs else None
             totals[pane] = totals.get(pane, 0) + _events_in(summary) - _events_in(old)
-        if self._panes and progress.clock is not None:
-            first = self._panes.span(progress.clock).start
+        if self._panes and progress.watermark is not None:
+            first = self._panes.span(progress.watermark).start
             totals = {pane: events for pane, events in totals.items() if pane >= first}
         if sum(totals.values()) != progress.events:
             self.incomplete.add(source)  # Compaction may have left only a newer kernel, further on.

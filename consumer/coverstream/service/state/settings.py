@@ -6,14 +6,15 @@ import msgspec
 
 from coverstream.config.settings import Settings
 from coverstream.errors import InputError
-from coverstream.model.options import EngineName, Updates, choose_panes
+from coverstream.model.options import DEFAULT_MAX_VERTICES, EngineName, Updates, choose_panes
 from coverstream.model.windows import Panes
+from coverstream.pipeline.question import Question
 from coverstream.result import Problem
 from coverstream.service.kafka.topics import RESET
 
 
 class StateSettings(msgspec.Struct, frozen=True):
-    """Every checkpoint and progress record holds these, in the field `premises`."""
+    """Every checkpoint and progress record holds these."""
 
     k: int
     problem: Problem
@@ -36,6 +37,10 @@ class StateSettings(msgspec.Struct, frozen=True):
             settings.updates,
             settings.row_field,
         )
+
+    def question(self, seed: int, ranking: int) -> Question:
+        vertices = self.max_vertices or DEFAULT_MAX_VERTICES
+        return Question(self.k, self.problem, self.engine, vertices, seed, self.panes, ranking, self.updates)
 
     def check(self, stored: "StateSettings") -> None:
         """Raise an `InputError` that names each setting in which the stored ones differ."""

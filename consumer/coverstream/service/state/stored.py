@@ -1,14 +1,16 @@
 """The values in the state and kernels topics. docs/architecture.md describes the format.
 
-The kinds' bytes and the names of the structs' fields are stored, so they cannot change.
+The kinds' bytes and the names of the structs' fields are stored, so they cannot change. Where the code has
+another word for a field, `name=` gives the stored one.
 """
 
 from typing import TypeVar
 
 import msgspec
 
-from coverstream.engines.shard import SavedShard
 from coverstream.errors import StateError
+from coverstream.pipeline.jumps import Jump
+from coverstream.pipeline.shard import SavedShard
 from coverstream.service.state.settings import StateSettings
 
 T = TypeVar("T")
@@ -31,18 +33,7 @@ class Start(msgspec.Struct):
     offsets: dict[int, int]
 
 
-class Leap(msgspec.Struct):
-    """Events that would move the window past all that it holds, and have not yet. See `ingest/leaps.py`."""
-
-    ahead: list[int]
-    """Their times, in milliseconds."""
-    behind: int = 0
-    """The events since the first of them that kept to the old times."""
-    timestamp: int = 0
-    """That of the last record that was read when one of them came."""
-
-
-class Ledger(msgspec.Struct):
+class JournalIndex(msgspec.Struct):
     """Which entries and segments hold a set or a table. `ingest/journal.py` explains them."""
 
     first: int
@@ -74,7 +65,7 @@ class StoredChanges(msgspec.Struct, array_like=True):
 class Checkpoint(msgspec.Struct, frozen=True):
     """Written with each commit of an input partition: how far its outputs are published."""
 
-    premises: StateSettings
+    settings: StateSettings = msgspec.field(name="premises")
     topic: tuple[str, str, int]
     """The input topic's name, id and number of partitions."""
     kernels: tuple[str, str, int]
@@ -85,20 +76,20 @@ class Checkpoint(msgspec.Struct, frozen=True):
     snapshot_offset: int
     replay_events: int
     """The events between those two offsets. A replay that reads another number is refused."""
-    clock: int | None
-    """The window's time in milliseconds. A replay cannot tell how far the wall clock had moved it."""
+    watermark: int | None = msgspec.field(name="clock")
+    """In milliseconds. A replay cannot tell how far the wall clock had moved it."""
     idle_since: float
     chunks: dict[bytes, int]
     """`Chunker.counts`."""
     sampled: bool = False
     """Whether the published summaries lead to samples. Format 1 has none of the fields from here on."""
-    directed: bool = False
+    with_outcomes: bool = msgspec.field(default=False, name="directed")
     reader: int = 1
     """The format whose reader took the records since the snapshot. A later one accepts more."""
     id_spelling: int = 1
     """The format in which the state began. A delete must spell its ids as its insert did."""
-    ledger: Ledger | None = None
-    leap: Leap | None = None
+    journal: JournalIndex | None = msgspec.field(default=None, name="ledger")
+    jump: Jump | None = msgspec.field(default=None, name="leap")
 
 
 class Snapshot(msgspec.Struct):
@@ -109,16 +100,16 @@ class Snapshot(msgspec.Struct):
     totals: dict[int, list[int]]
     """For each pane and kernels partition, the events in the kernels that were published there."""
     shard: SavedShard
-    owed_samples: list[tuple[int, bytes]] = []
+    pending_samples: list[tuple[int, bytes]] = msgspec.field(default_factory=list, name="owed_samples")
     """The panes and graphs whose samples were being held back."""
 
 
 class Progress(msgspec.Struct):
-    """Ends an input partition's kernels of one commit, and vouches that all of them are true at `offset`."""
+    """Ends an input partition's kernels of one commit, and confirms that all of them are true at `offset`."""
 
-    premises: StateSettings
+    settings: StateSettings = msgspec.field(name="premises")
     offset: int
-    clock: int | None
+    watermark: int | None = msgspec.field(name="clock")
     events: int
     """The sum over its live kernels in this kernels partition, by which a reader notices a missing one."""
     oldest: int | None

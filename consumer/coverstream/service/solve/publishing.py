@@ -1,0 +1,121 @@
+"""From a graph in the backlog to a result in the next commit."""
+
+import functools
+from collections.abc import Mapping
+
+from coverstream.config.settings import Settings
+from coverstream.kernels.answer import Answer
+from coverstream.pipeline.answering import Task
+from coverstream.result import Coverage, Result
+from coverstream.service.metrics import Metrics
+from coverstream.service.solve.commit import SolveCommit
+from coverstream.service.solve.graph import UNPUBLISHED
+from coverstream.service.solve.partition import KernelsPartition
+from coverstream.service.solve.policies import RepublishPolicy, has_caught_up
+from coverstream.service.solve.searches import Job, Searches
+from coverstream.support.clock import Clock
+
+_CATCH_UP_RETRY = 1.0
+
+
+class Publisher:
+    def __init__(self, settings: Settings, metrics: Metrics, searches: Searches, clock: Clock) -> None:
+        self._gauges, self._searches, self._clock = metrics.graphs, searches, clock
+        self._answerer, self._policy = searches.answerer, RepublishPolicy(settings.refresh_interval)
+
+    def look_at(
+        self, partition: KernelsPartition, names: list[bytes], commit: SolveCommit, deadline: float
+    ) -> None:
+        """Give each graph a new result if it needs one, or else defer it or leave it to a search.
+
+        Those that the deadline leaves are queued again, but at least one is dealt with.
+        """
+        jobs = list(filter(None, (self._job(partition, name, commit) for name in names)))
+        for number, (job, solved) in enumerate(zip(jobs, self._searches.solve_batch(jobs), strict=True)):
+            if number and not solved and self._clock.monotonic() > deadline:
+                partition.backlog.requeue(job.task.name)
+                continue
+            answer, coverage = (
+                (solved.answer, solved.coverage) if solved else (self._searches.answer(job), None)
+            )
+            if answer and self._offer(partition, job, answer, commit, coverage):
+                self._mark_done(partition, job.task.name, commit)
+
+    def collect_searches(self, partitions: Mapping[int, KernelsPartition], commit: SolveCommit) -> None:
+        for job, answer in self._searches.finished():
+            partition = partitions[job.partition]
+            # The answer is true at the task's offsets, but the graph may have moved on during the search.
+            partition.backlog.requeue(job.task.name)
+            self._offer(partition, job, answer, commit)
+
+    def _job(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> Job | None:
+        """`None` if the graph needs no new result now."""
+        graph, offsets, window = partition.graphs[name], partition.input_offsets, partition.window
+        last = Result.from_json(graph.last) if graph.last else None
+        # After a restore of a compacted topic, the kernels may for a while be older than the last result.
+        if last and not has_caught_up(offsets, window, last):
+            partition.backlog.defer(name, self._clock.monotonic() + _CATCH_UP_RETRY)
+            return None
+        task = Task(
+            name,
+            graph.summaries_to_merge(partition.panes, self._searches.question),
+            functools.partial(partition.samples_of, graph),
+            offsets,
+            window,
+            last.solution if last else None,
+        )
+        job = Job(task, partition.number, last, partition.digest_of(graph))
+        if self._needs_result(partition, job):
+            return job
+        self._mark_done(partition, name, commit)
+        return None
+
+    def _needs_result(self, partition: KernelsPartition, job: Job) -> bool:
+        task, last, graph = job.task, job.last, partition.graphs[job.task.name]
+        if last is None:
+            return bool(task.offsets)  # Else no kernel has been accepted, and there is nothing to answer.
+        if graph.digest == UNPUBLISHED or (partition.final and graph.published_at is None):
+            return True  # Each run to the end publishes every graph.
+        if (last.offsets, last.window) == (task.offsets, task.window):
+            return self._can_complete_ranking(last, task)  # Not the digest: a replay's summaries may differ.
+        if partition.final:
+            return True
+        if task.summaries:
+            return job.digest != graph.digest or last.window != task.window
+        return job.digest != graph.digest and not (last.solution == [] and last.window is None)
+
+    def _can_complete_ranking(self, last: Result, task: Task) -> bool:
+        """Whether the last ranking is missing or trails, and the samples have caught up since."""
+        if last.ranking and last.ranking.offsets == last.offsets:
+            return False
+        ranking = self._answerer.ranking(task, None)
+        return ranking is not None and ranking.offsets == task.offsets
+
+    def _offer(
+        self,
+        partition: KernelsPartition,
+        job: Job,
+        answer: Answer,
+        commit: SolveCommit,
+        coverage: Coverage | None = None,
+    ) -> bool:
+        """Publish an answer if it is news, or if its graph's counters are due. Whether it was published."""
+        name = job.task.name
+        graph = partition.graphs[name]
+        if graph.summaries and not partition.final:  # A graph's very last result is never held back.
+            until = self._policy.wait_until(self._clock.monotonic(), answer, job.last, graph.published_at)
+            if until is not None:
+                partition.backlog.defer(name, until)
+                return False
+        commit.add_result(partition, name, self._answerer.result(job.task, answer, coverage), job.digest)
+        return True
+
+    def _mark_done(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> None:
+        partition.backlog.mark_done(name)
+        graph = partition.graphs[name]
+        if not graph.summaries:  # It is empty, and its last result says so.
+            commit.remove_graph(partition, name)
+            self._searches.forget(partition.number, name)
+            self._gauges.forget([name])
+        elif graph.last:
+            self._gauges.show(name, graph.last)
