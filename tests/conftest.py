@@ -13,7 +13,7 @@ import pytest
 from coverstream.testing.apache import ApacheKafka, missing_tools
 from coverstream.testing.brokers import NoBroker, broker
 from tests import needs, process_state
-from tests.services import LocalPipeline
+from tests.services import InProcessPipeline
 
 NO_KAFKA = "needs Kafka: "
 LONGEST = ("soak", "components", "faults", "native", "warmup", "updates", "solvers")
@@ -184,9 +184,9 @@ def coverstream_kafka(kafka):
 
 @pytest.fixture
 def pipelines(kafka):
-    """Takes settings and returns a `LocalPipeline` with no service started. It ends with the test."""
+    """Takes settings and returns a `InProcessPipeline` with no service started. It ends with the test."""
     with contextlib.ExitStack() as stack:
-        yield lambda address=kafka, **settings: stack.enter_context(LocalPipeline(address, **settings))
+        yield lambda address=kafka, **settings: stack.enter_context(InProcessPipeline(address, **settings))
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """The real service on threads of the test's own process, with a clock that the test can advance.
 
-A process of its own costs a second or more of CPU to start. Use one, through `LocalPipeline.spawn`, for what
+A process of its own costs a second or more of CPU to start. Use one, through `InProcessPipeline.spawn`, for what
 only a process can show: signals, a kill, a freeze, the memory limit, or all that reaches standard error,
 which includes what is logged on the Kafka client's own threads.
 """
@@ -24,7 +24,7 @@ from tests.waiting import eventually
 _CLOSING_SECONDS = 60
 
 
-class LocalPipeline(Pipeline):
+class InProcessPipeline(Pipeline):
     """Its services run in this process, by its `clock`, unless they are spawned."""
 
     def __init__(self, bootstrap_servers, **settings):
@@ -33,12 +33,12 @@ class LocalPipeline(Pipeline):
 
     def __exit__(self, *exception):
         for service in self.processes:  # All at once, as each takes a moment.
-            if isinstance(service, LocalService):
+            if isinstance(service, InProcessService):
                 service.popen.terminate()
         super().__exit__(*exception)
 
     def start(self, *arguments, **settings):
-        self.processes.append(LocalService(arguments, self.environment(**settings), self.clock))
+        self.processes.append(InProcessService(arguments, self.environment(**settings), self.clock))
         return self.processes[-1]
 
     def spawn(self, *arguments, **settings):
@@ -50,7 +50,7 @@ class LocalPipeline(Pipeline):
         return command(*arguments, text=text, environment=self.environment(**settings))
 
 
-class LocalService(Process):
+class InProcessService(Process):
     """`coverstream run` on a thread. It is used like a `Process`, and has the same log and exit status."""
 
     def __init__(self, arguments, environment, clock):

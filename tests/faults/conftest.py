@@ -3,7 +3,7 @@ import contextlib
 import pytest
 
 from tests.faults.rig import QUICK, K, Rig
-from tests.services import LocalPipeline
+from tests.services import InProcessPipeline
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def rigs_at(tmp_path):
     with contextlib.ExitStack() as stack:
 
         def make(address, **settings):
-            pipeline = LocalPipeline(address, **{"k": K, "kafka": QUICK} | settings)
+            pipeline = InProcessPipeline(address, **{"k": K, "kafka": QUICK} | settings)
             return Rig(stack.enter_context(pipeline), tmp_path)
 
         yield make

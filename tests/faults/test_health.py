@@ -5,7 +5,7 @@ from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 
 from tests.clusters import WithoutTransactions, set_produce_quota
 from tests.faults.rig import GRAPHS, QUICK, assert_stops, logged, until
-from tests.services import LocalPipeline
+from tests.services import InProcessPipeline
 from tests.topics import read_json, write_topic
 from tests.waiting import until_later
 
@@ -21,7 +21,7 @@ def assert_is_loud(process, clock, kind, what, fix):
 def test_a_broker_that_serves_all_but_transactions_fails_both_probes(apache_kafka):
     with (
         WithoutTransactions() as cluster,
-        LocalPipeline(cluster.bootstrap_servers, k=1, stall_timeout="10m") as pipeline,
+        InProcessPipeline(cluster.bootstrap_servers, k=1, stall_timeout="10m") as pipeline,
     ):
         pipeline.insert([(1, 2), (3, 4)])
         process = pipeline.start()

@@ -24,11 +24,11 @@ from coverstream.library.values import (
     Time,
     Times,
     as_column,
-    clock,
-    clocks,
     id_text,
     outcomes,
     signs,
+    to_time,
+    to_times,
 )
 from coverstream.model import options
 from coverstream.model.ids import MAX_ID_BYTES
@@ -155,7 +155,7 @@ class Sketch:
         """Move the window on to `time`, by default now, and free what it leaves. It never moves back."""
         if not self._question.panes:
             raise InputError("advance needs a sketch with a window")
-        moment = clock(time)
+        moment = to_time(time)
         self._flush()
         self._pipeline.advance(moment)
 
@@ -241,13 +241,13 @@ class Sketch:
             if us is not None or vs is not None or not (isinstance(counts, int) and isinstance(failed, bool)):
                 raise InputError("give one edge, or arrays or sequences of equal length, and not a mix")
             u, v = id_text(u), id_text(v)
-        self._waiting.append((u, v, counts, clock(time) if question.panes else 0, failed))
+        self._waiting.append((u, v, counts, to_time(time) if question.panes else 0, failed))
         if len(self._waiting) >= _MOST_WAITING:
             self._flush()
 
     def _take_columns(self, us: Column, vs: Column, counts: _Counts, time: Any, failed: _Outcomes) -> None:
         times = as_column(time, "time") if self._question.panes else None
-        moment = clock(time) if self._question.panes and times is None else 0
+        moment = to_time(time) if self._question.panes and times is None else 0
         counts = np.broadcast_to(np.int8(counts), len(us)) if isinstance(counts, int) else counts
         flags = np.broadcast_to(failed, len(us)) if isinstance(failed, bool) else failed
         for name, column in (("v", vs), ("counts", counts), ("failed", flags), ("time", times)):
@@ -257,10 +257,10 @@ class Sketch:
         checked = zip(spans, chunks(us, "u"), chunks(vs, "v"), strict=True)
         if times is not None:
             for span in spans[1:]:  # A bad time in the first span raises below, before anything is fed.
-                clocks(times[span])
+                to_times(times[span])
         self._flush()
         for span, u, v in checked:
-            moments = moment if times is None else clocks(times[span])
+            moments = moment if times is None else to_times(times[span])
             self._feed(rows(u, v, counts[span]), moments, None if failed is True else flags[span])
 
     def _flush(self) -> None:
@@ -273,7 +273,7 @@ class Sketch:
 
     def _feed(self, edges: Words, times: Ints | int, failed: NDArray[np.bool_] | None) -> None:
         if self._question.panes:
-            self._pipeline.add_rows(edges, np.broadcast_to(times, len(edges)), failed, now=clock(None))
+            self._pipeline.add_rows(edges, np.broadcast_to(times, len(edges)), failed, now=to_time(None))
         else:
             self._pipeline.add_rows(edges, None, failed, now=0)
 

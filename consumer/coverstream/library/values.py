@@ -3,7 +3,6 @@
 import contextlib
 import operator
 import reprlib
-import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
@@ -18,6 +17,7 @@ from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
 from coverstream.model.windows import milliseconds
 from coverstream.native.arrays import Words
+from coverstream.support.clock import SYSTEM_CLOCK
 
 
 class Array(Protocol):
@@ -102,16 +102,16 @@ def outcomes(failed: Any) -> bool | NDArray[np.bool_]:
     raise InputError("failed must be True or False, or an array or a sequence of them, such as status >= 500")
 
 
-def clock(value: Any) -> int:
+def to_time(value: Any) -> int:
     """One time as Unix milliseconds, with `None` for now."""
-    now = time.time()
+    now = SYSTEM_CLOCK.time()
     seconds = now if value is None else _seconds(value)
     if abs(seconds) < _MILLISECONDS_FROM and seconds <= now + DEFAULT_MAX_CLOCK_SKEW:
         return int((seconds * 1000 + 1e-3) // 1)  # `milliseconds`, without the cost of an array.
     return int(_checked(np.array([seconds]))[0])
 
 
-def clocks(times: Column) -> Words:
+def to_times(times: Column) -> Words:
     """Times as Unix milliseconds. Raises `InputError` for one that is no time or lies far in the future."""
     if isinstance(times, np.ndarray) and times.dtype.kind == "M":
         return _checked(_since_1970(times))
@@ -126,7 +126,7 @@ def clocks(times: Column) -> Words:
 def _checked(seconds: Any) -> Words:
     if not (np.abs(seconds) < 1e15).all():
         raise InputError("a time is missing, infinite or out of range")
-    ahead = seconds.max(initial=0) - time.time()
+    ahead = seconds.max(initial=0) - SYSTEM_CLOCK.time()
     if ahead > DEFAULT_MAX_CLOCK_SKEW:
         raise InputError(
             f"a time lies {ahead:,.0f} s in the future; at most {DEFAULT_MAX_CLOCK_SKEW:,} s are taken"

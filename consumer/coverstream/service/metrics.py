@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import Metric as MetricFamily
 from prometheus_client.registry import Collector
 
 from coverstream.config.settings import Settings
@@ -81,7 +82,7 @@ def _leaders(result: Result) -> Iterator[tuple[str, int, Share | Suspect]]:
 class _Registry(CollectorRegistry):
     """Leaves out the `_created` series. The client's own switch for that holds for the whole process."""
 
-    def collect(self) -> Iterator[Metric]:
+    def collect(self) -> Iterator[MetricFamily]:
         for family in super().collect():
             family.samples = [sample for sample in family.samples if sample.name != f"{family.name}_created"]
             yield family
@@ -170,7 +171,7 @@ class Metrics:
         for kind in ("absent_field", "unread_op"):
             self._mapping_warnings.labels(kind).set(kinds.count(kind))
 
-    def add_counters(self, counters: Words) -> None:
+    def add_engine_metrics(self, counters: Words) -> None:
         if counters.any():
             self._strays.inc(counters.item(Metric.STRAY_DELETES))
             self._broken.inc(counters.item(Metric.BROKEN_PROMISES))

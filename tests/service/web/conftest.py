@@ -1,13 +1,13 @@
 import pytest
 
 from tests.service.web.graphs import GRAPHS, K
-from tests.services import LocalPipeline
+from tests.services import InProcessPipeline
 
 
 @pytest.fixture(scope="module")
 def pipeline(kafka):
     """A running service that has answered for all of `GRAPHS`. A test may add graphs of its own."""
-    with LocalPipeline(kafka, k=K) as pipeline:
+    with InProcessPipeline(kafka, k=K) as pipeline:
         pipeline.start()
         for name, edges in GRAPHS.items():
             pipeline.insert(edges, name)

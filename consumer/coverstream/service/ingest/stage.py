@@ -132,9 +132,9 @@ class Ingest(Stage[InputPartition]):
         self._policy.note_commit(started, self.context.clock.monotonic())
 
     def _on_committed(self, partition: InputPartition) -> None:
-        tally = partition.take_metrics()
-        self.context.metrics.add_counters(tally)
-        self._intake.advice.note_strays(tally.item(Metric.STRAY_DELETES))
+        counted = partition.take_metrics()
+        self.context.metrics.add_engine_metrics(counted)
+        self._intake.advice.note_strays(counted.item(Metric.STRAY_DELETES))
         self.refusals += partition.outbox.take_refusals()
 
     def _confirm_input(self) -> bool:
