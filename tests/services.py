@@ -1,6 +1,6 @@
 """The real service on threads of the test's own process, with a clock that the test can advance.
 
-A process of its own costs a second or more of CPU to start. Use one, through `InProcessPipeline.spawn`, for what
+A process of its own costs a second or more of CPU to start. Use one, through `spawn`, for what
 only a process can show: signals, a kill, a freeze, the memory limit, or all that reaches standard error,
 which includes what is logged on the Kafka client's own threads.
 """
@@ -60,9 +60,8 @@ class InProcessService(Process):
         args = parse(["run", *arguments])
 
         def build():
-            from coverstream.service.runner import (
-                Service,
-            )  # Most of the package, which many tests do without.
+            # This is most of the package, which many tests do without.
+            from coverstream.service.runner import Service
 
             with settings_from(environment):
                 settings = loading.load(setting_flags(args), args.config)

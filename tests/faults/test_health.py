@@ -29,10 +29,12 @@ def test_a_broker_that_serves_all_but_transactions_fails_both_probes(apache_kafk
             process, pipeline.clock, "transactions", "cannot begin transactions", "replication.factor"
         )
         until_later(pipeline.clock, 60, lambda: process.get("/healthz")[0] == 503)
-        lags = [
-            line for line in process.get("/metrics")[1].splitlines() if line.startswith("coverstream_lag")
-        ]
-        assert sum(float(line.split()[-1]) for line in lags) > 0
+
+        def lag():
+            lines = process.get("/metrics")[1].splitlines()
+            return sum(float(line.split()[-1]) for line in lines if line.startswith("coverstream_lag"))
+
+        until(lag)
 
 
 def test_commits_that_do_not_get_through_are_loud_until_they_do(rigs):

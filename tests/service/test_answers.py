@@ -76,7 +76,7 @@ def test_only_a_changed_answer_is_published_before_the_refresh_interval(running_
     first = eventually(lambda: [r for r in running_pipeline.results() if r.forced])
     for i in range(10):
         running_pipeline.insert([("hub", f"more-{i}")])
-        eventually(running_pipeline._is_idle)
+        running_pipeline.processes[0].wait_for_steps()
     running_pipeline.insert([("x", "x")])
     eventually(lambda: running_pipeline.results()[-1].solution == ["hub", "x"])
     assert len([result for result in running_pipeline.results() if result.forced]) == len(first) + 1

@@ -48,21 +48,21 @@ def adjacency(n: int, edges: Ints, edge_numbers: bool) -> tuple[Ints, Ints]:
 
 
 @hot
-def sort_by(key: Ints, items: Ints, count: int, tally: Ints, out: Ints) -> None:
+def sort_by(key: Ints, items: Ints, count: int, buckets: Ints, out: Ints) -> None:
     """Write `items[:count]` to `out` by rising `key[item]`, ties in order.
 
-    This is a counting sort: `tally` is scratch, and must be longer than the largest key.
+    This is a counting sort: `buckets` is scratch, and must be longer than the largest key.
     """
     largest = 0
     for i in range(count):
         largest = max(largest, key[items[i]])
     for k in range(largest + 1):
-        tally[k] = 0
+        buckets[k] = 0
     for i in range(count):
-        tally[key[items[i]]] += 1
+        buckets[key[items[i]]] += 1
     for k in range(largest):
-        tally[k + 1] += tally[k]
+        buckets[k + 1] += buckets[k]
     for i in range(count - 1, -1, -1):
         v = items[i]
-        tally[key[v]] -= 1
-        out[tally[key[v]]] = v
+        buckets[key[v]] -= 1
+        out[buckets[key[v]]] = v

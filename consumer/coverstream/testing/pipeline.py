@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 Edges = Iterable[tuple[str | int, str | int]]
 
 _TIMEOUT = 180.0  # Enough to compile on a busy machine.
-_MOST_QUEUED = 50_000  # Half of what the producer's queue holds.
+_MOST_QUEUED = 10_000  # Half of what the producer's queue holds.
 
 
 def full_names(settings: Mapping[str, Any]) -> dict[str, Any]:

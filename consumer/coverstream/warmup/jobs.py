@@ -78,7 +78,7 @@ def _feed(shard: Shard, edges: Iterable[tuple[int, int]], delta: int = 1, failed
 def _ranking() -> None:
     """A graph that outgrows its sample and shrinks again, and one that stays small."""
     shard, many = _shard("exact", ranking=1), 3 * SIZE
-    for size, delta, failed in ((2, 1, True), (many, 1, False), (many, 1, True), (many, -1, True)):
+    for size, delta, failed in ((2, 1, True), (many, 1, False), (many, 1, True), (many - SIZE - 1, -1, True)):
         _feed(shard, ((0, v) for v in range(size)), delta, failed)
         rank([shard.sample(0, b"default")] * 2, 1, ["0"], {}, with_contrast=True)
 

@@ -35,7 +35,7 @@ class Ingest(Stage[InputPartition]):
         """The dead letters that this process has committed, by reason."""
 
     @property
-    def doubts(self) -> list[str]:
+    def mapping_warnings(self) -> list[str]:
         """What may be wrong with the mapping. Any thread may ask."""
         return list(self._intake.advice.standing.values())
 
@@ -81,11 +81,11 @@ class Ingest(Stage[InputPartition]):
             end = max(self.end_offsets.get(number, 0), partition.checkpoint.offset)
         if not self._intake.take(partition, records, end):
             self._waiting_for_registry.add(number)
-            what, way_out = (
+            what, fix = (
                 "the Schema Registry is unreachable",
-                "mend it or its settings; nothing is lost meanwhile",
+                "fix it or its settings; nothing is lost meanwhile",
             )
-            self.context.health.report("registry", self.name, what, self._intake.outage or "", way_out)
+            self.context.health.report("registry", self.name, what, self._intake.outage or "", fix)
             self._reader.pause(number, _REGISTRY_RETRY)
             return
         self._stop_waiting(number)

@@ -62,7 +62,7 @@ class Views:
             "all_partitions": self.solve.context.topics.kernels.partitions if self.solve else None,
             "restoring": any(partition.restoring for partition in partitions),
             "updates": settings.updates,
-            "warnings": self._ingest.doubts if self._ingest else [],
+            "warnings": self._ingest.mapping_warnings if self._ingest else [],
             "total": total,
             "searched": searched,
             "matched": len(found),

@@ -33,7 +33,7 @@ def minimum_cover(n: int, edges: Ints, limit: int, budget: Budget, start: Ints |
             for begin, end, edges_begin, edges_end, own_gap in spans.tolist()
         ]
         bound = np.count_nonzero(taken) - sum(component.gap for component in components)
-        _settle(components, limit - int(bound), budget)
+        _search_components(components, limit - int(bound), budget)
         for component in components:
             taken[component.vertices] = component.cover
             gap += component.gap
@@ -42,7 +42,7 @@ def minimum_cover(n: int, edges: Ints, limit: int, budget: Budget, start: Ints |
     return Outcome(solution, min(len(solution) - gap, limit + 1))
 
 
-def _settle(components: list["_Component"], slack: int, budget: Budget) -> None:
+def _search_components(components: list["_Component"], slack: int, budget: Budget) -> None:
     """Close the gap of every component, or raise their bounds by more than `slack` in all."""
     searchable = (component for component in components if len(component.vertices) <= _LARGEST_COMPONENT)
     smallest_first = sorted(searchable, key=lambda component: len(component.edges))

@@ -176,18 +176,18 @@ def _take_crown(n: int, graph: _Graph, matching: _Matching) -> None:
 
 
 @hot
-def _cover_greedily(n: int, graph: _Graph, hinted: Ints, order: Ints, tally: Ints) -> None:
+def _cover_greedily(n: int, graph: _Graph, hinted: Ints, order: Ints, buckets: Ints) -> None:
     """Cover the live edges: leave out each vertex not yet taken, and take its neighbours.
 
     Vertices outside the hint are left out first, so a hint that is a cover is never exceeded; and low degrees
-    first, as they cost least. The degrees stay as they are. `order` and `tally` are scratch.
+    first, as they cost least. The degrees stay as they are. `order` and `buckets` are scratch.
     """
     first, neighbours, degree, taken = graph.first, graph.neighbours, graph.degree, graph.taken
     count = 0
     for v in range(n):
         graph.queue[count] = v
         count += degree[v] > 0
-    sort_by(degree, graph.queue, count, tally, order)
+    sort_by(degree, graph.queue, count, buckets, order)
     for in_hint in range(2):
         for i in range(count):
             v = order[i]
@@ -270,7 +270,7 @@ def presolve(n: int, edges: Ints, limit: int, hint: Ints) -> tuple[Ints, Ints, I
     if n < 0 or not edges_are_valid(n, edges):
         raise ValueError("edges must be pairs of vertices from 0 to n - 1")
     rows = np.zeros((11, n + 1), np.int64)  # Most graphs are tiny, so each allocation counts.
-    neighbours, tally = np.empty(2 * len(edges), np.int64), np.empty(len(edges) + 1, np.int64)
+    neighbours, buckets = np.empty(2 * len(edges), np.int64), np.empty(len(edges) + 1, np.int64)
     graph = _Graph(first=rows[0], neighbours=neighbours, degree=rows[1], taken=rows[2], queue=rows[3])
     matching = _Matching(right_of=rows[4], left_of=rows[5], reached_from=rows[6], root=rows[7])
     found = _Components(
@@ -288,7 +288,7 @@ def presolve(n: int, edges: Ints, limit: int, hint: Ints) -> tuple[Ints, Ints, I
     fill_adjacency(n, edges, graph.first, neighbours, False)
     _take_forced(n, edges, graph, limit)
     _take_crown(n, graph, matching)
-    _cover_greedily(n, graph, hinted, found.vertices, tally)
+    _cover_greedily(n, graph, hinted, found.vertices, buckets)
     count = _list_unsolved(n, graph, matching.right_of, found)
     relock(thread)
     return graph.taken, found.spans[:count], found.vertices, found.edges

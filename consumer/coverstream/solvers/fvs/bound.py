@@ -34,7 +34,7 @@ class Workspace(NamedTuple):
     order: Ints  # The free vertices by rising degree.
     candidates: Ints  # Scratch: the vertices that could join the growing clique.
     members: Ints  # Scratch: the free vertices of that clique, and at last the optional ones by rising gain.
-    tally: Ints  # Scratch for `sort_by`.
+    buckets: Ints  # Scratch for `sort_by`.
 
 
 def new_workspace(n: int, edge_count: int) -> Workspace:
@@ -171,7 +171,7 @@ def lower_bound(vertices: Records[Vertex], space: Workspace, free_count: int, ex
     until no excess is left.
     """
     neighbours, order, members, optional = space.neighbours, space.order, space.members, space.free
-    sort_by(vertices["degree"], space.free, free_count, space.tally, order)
+    sort_by(vertices["degree"], space.free, free_count, space.buckets, order)
     bound = optional_count = steps = 0
     for k in range(free_count):  # Low degrees go first, as they have the fewest cliques to choose from.
         v = widen(order[k])
@@ -204,7 +204,7 @@ def lower_bound(vertices: Records[Vertex], space: Workspace, free_count: int, ex
                 partner.grouping, partner.gain, optional[optional_count] = _GROUPED, partner.degree - 2, u
                 optional_count += 1
 
-    sort_by(vertices["gain"], optional, optional_count, space.tally, members)
+    sort_by(vertices["gain"], optional, optional_count, space.buckets, members)
     while excess > 0 and optional_count:
         optional_count -= 1
         excess -= vertices[members[optional_count]].gain

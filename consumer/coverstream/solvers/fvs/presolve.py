@@ -79,11 +79,11 @@ def presolve(n: int, edges: Ints, hint: Ints) -> tuple[Ints, int]:
     hinted = rows[4]  # 1 for each vertex in the hint, else 0.
     parent = rows[5]  # The forest's trees as a union-find structure, with -1 for a vertex outside.
     met_by = rows[6]  # For each root, the last vertex that was seen to have an edge into its tree.
-    neighbours, tally = np.empty(2 * len(edges), np.int64), np.empty(len(edges) + 2, np.int64)
+    neighbours, buckets = np.empty(2 * len(edges), np.int64), np.empty(len(edges) + 2, np.int64)
     thread = unlock(50 * (n + len(edges)))
     fill_adjacency(n, edges, first, neighbours, False)
     count = _find_core(n, first, neighbours, degree, core)
-    sort_by(degree, core, count, tally, order)
+    sort_by(degree, core, count, buckets, order)
     for v in hint:
         if 0 <= v < n:
             hinted[v] = 1
