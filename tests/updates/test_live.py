@@ -66,7 +66,7 @@ def test_changes_add_up_to_what_is_live_through_commits_and_restores(updates, se
             topic[kind, number] = payload and envelope.seal(payload)
         snapshot = +edges if with_snapshot else snapshot
         if chance.random() < 0.2:
-            journal, edges = Journal(new_live(updates, 5), journal.ledger), snapshot.copy()
+            journal, edges = Journal(new_live(updates, 5), journal.index), snapshot.copy()
             for changes in journal.restore(topic, "it"):
                 count(edges, changes)
             assert +edges == source.edges()
@@ -89,13 +89,13 @@ def test_what_is_stored_follows_the_live_rows_and_a_loss_is_noticed():
         written.append(sum(map(len, filter(None, values.values()))))
     assert max(written[1:]) < written[0] / 20
     assert sum(value is not None for value in topic.values()) < 64 + 200
-    restored = Journal(new_live("table", 5), journal.ledger)
+    restored = Journal(new_live("table", 5), journal.index)
     assert (list(restored.restore(topic, "it")), len(restored.live)) == ([], 100_000)
     for key in (
         next(key for key in topic if topic[key] and key[0] == kind) for kind in (b"entry", b"segment")
     ):
         with pytest.raises(StateError, match="lacks some"):
-            list(Journal(new_live("table", 5), journal.ledger).restore(topic | {key: None}, "it"))
+            list(Journal(new_live("table", 5), journal.index).restore(topic | {key: None}, "it"))
 
 
 def test_what_is_stored_for_a_small_busy_table_stops_growing_after_one_round_of_segments():
