@@ -62,6 +62,31 @@ class Ranking(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=
     offsets: dict[str, int]
 
 
+class SuspectGroup(msgspec.Struct, frozen=True, gc=False):
+    """Events that fail more than is usual for them."""
+
+    fields: dict[str, str]
+    """The values that they share, by field. With none, it is all of the graph's events."""
+    events: int
+    failed: int
+    usual_rate: float
+    since: int | float | None
+    """The start of the pane in which it began, in Unix seconds. `None` against the rest."""
+
+
+class Failures(msgspec.Struct, frozen=True, gc=False):
+    """How often a graph's events fail, and who fails more than usual. docs/suspects.md describes it."""
+
+    events: int
+    failed: int
+    usual_events: int | None
+    """The past's events in one window's length. Like `usual_rate`, it is `None` with no past."""
+    usual_rate: float | None
+    against: Literal["past", "rest"]
+    suspects: list[SuspectGroup]
+    """The strongest first. Each explains failures that the earlier ones do not."""
+
+
 class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     """A `yes` or a `no` is never a guess. docs/results.md describes every field."""
 
@@ -84,6 +109,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=F
     window: Window | None = None
     # With a plain default, `None` would be left out of the JSON. Readers are promised a null.
     ranking: Ranking | None = msgspec.field(default_factory=lambda: None)
+    failures: Failures | None = None
 
     def to_json(self) -> bytes:
         return _ENCODER.encode(self)

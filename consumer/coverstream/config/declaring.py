@@ -21,6 +21,7 @@ class Group(Enum):
 
     QUESTION = "The question", ("solve",)
     WINDOW = "The window", ("solve", "inspect")
+    SUSPECTS = "Suspects", ("solve",)
     FIELDS = "Fields of an event", ("send", "solve", "inspect")
     RECORDS = "Kafka records", ("inspect",)
     CONNECTION = "Connecting to Kafka", ("send", "show", "reset", "inspect")

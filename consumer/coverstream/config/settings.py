@@ -15,6 +15,7 @@ from coverstream.config.values import (
     Lower,
     Properties,
     Seconds,
+    SecondsOrZero,
     Text,
     WordList,
     function_name,
@@ -110,6 +111,21 @@ class Settings(BaseSettings):
         takes=DURATION,
     )
 
+    past: SecondsOrZero = setting(
+        options.DEFAULT_PAST,
+        Group.SUSPECTS,
+        "With FAILED and a window, how much time before the window says what is usual. 0 keeps none.",
+        takes=DURATION,
+    )
+    rise: float = setting(
+        options.DEFAULT_RISE,
+        Group.SUSPECTS,
+        "A suspect fails at least this many times as often as is usual for it.",
+        takes="FACTOR",
+        ge=1,
+        allow_inf_nan=False,
+    )
+
     u_field: Text | None = setting(
         None,
         Group.FIELDS,
@@ -201,6 +217,21 @@ class Settings(BaseSettings):
         "Only the events that meet this condition are edges. The ranking compares them with the others.",
         takes="CONDITION",
         unset="none",
+    )
+    by: WordList = setting(
+        (),
+        Group.FIELDS,
+        "With FAILED, up to 8 more fields whose values can be suspects, such as zone,version.",
+        takes="FIELD,...",
+        unset="none",
+    )
+    count_field: Text | None = setting(
+        None,
+        Group.FIELDS,
+        "The number of events that this one stands for: a whole number from 0 to 2,147,483,647.",
+        takes="FIELD",
+        unset="none",
+        alias="--count",
     )
 
     graph_from_key: bool = setting(False, Group.RECORDS, "Take the graph's name from the record's key.")
@@ -396,6 +427,11 @@ class Settings(BaseSettings):
         )
         if self.row_field and self.updates != "table":
             raise ValueError("ROW_FIELD needs UPDATES=table")
+        if self.count_field and self.updates != "count":
+            raise ValueError(
+                f"COUNT_FIELD does not go with UPDATES {self.updates}, where repeats do not count"
+            )
+        self._check_by()
         if self.protobuf_message and not self.protobuf_file:
             raise ValueError("PROTOBUF_MESSAGE needs PROTOBUF_FILE")
         if self.protobuf_file and (self.schema_registry_url or self.schema_registry):
@@ -416,6 +452,20 @@ class Settings(BaseSettings):
         if self.token == "":
             raise ValueError("HTTP_TOKEN_FILE is empty")
         return self
+
+    def _check_by(self) -> None:
+        if self.by and self.failed is None:
+            raise ValueError("BY needs FAILED, which says which events fail")
+        if len(self.by) > options.MAX_BY_FIELDS:
+            raise ValueError(f"BY has {len(self.by)} fields, and takes at most {options.MAX_BY_FIELDS}")
+        for place, name in enumerate(self.by):
+            if name in self.suspect_fields[: 2 + place]:
+                raise ValueError(f"BY names {name!r}, which is already u, v or another of its fields")
+
+    @property
+    def suspect_fields(self) -> tuple[str, ...]:
+        """The names under which suspects show u, v and the `BY` fields."""
+        return self.u_field or "u", self.v_field or "v", *self.by
 
     @property
     def kernels_topic(self) -> str:
@@ -477,6 +527,8 @@ class Settings(BaseSettings):
             debezium=self.debezium,
             where=self.where,
             failed=self.failed,
+            by=self.by,
+            count=self.count_field,
             time_format=self.time_format,
             table=self.updates == "table",
             row=self.row_field,

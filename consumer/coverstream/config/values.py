@@ -59,6 +59,7 @@ def _properties(given: Any) -> Any:
 
 
 Seconds = Annotated[float, BeforeValidator(options.seconds), Field(gt=0, allow_inf_nan=False)]
+SecondsOrZero = Annotated[float, BeforeValidator(options.seconds), Field(ge=0, le=options.LONGEST_WINDOW)]
 WordList = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_words)]
 Properties = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_properties)]
 Text = Annotated[str, StringConstraints(min_length=1)]

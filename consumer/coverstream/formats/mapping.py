@@ -27,6 +27,10 @@ class Mapping:
     """A condition. Events that do not meet it are skipped."""
     failed: str | None = None
     """A condition. `Events.failed` says which events meet it."""
+    by: tuple[str, ...] = ()
+    """More fields, whose values `Events.by` holds."""
+    count: str | None = None
+    """The field for `Events.counts`."""
     time_format: str | None = None
     """A `strptime` pattern."""
     table: bool = False

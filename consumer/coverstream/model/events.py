@@ -19,9 +19,55 @@ TRUNCATED = -2
 """The delta of an event that removes every row of a table."""
 EVENT_WORDS = 3 * MAX_ID_WORDS
 """The room that a reader leaves in `words` before it reads an event."""
+ELLIPSIS = "…".encode()
 
 Event = tuple[str, str, str, int, float]
 """One event as plain values: graph, u, v, +1 or -1, and Unix seconds or NaN."""
+
+
+@dataclass(frozen=True, slots=True)
+class Values:
+    """The values of some fields, for each of some events. They are packed as ids are."""
+
+    words: Words
+    bounds: Words
+    """A row for each event. Value j of event i is `words[bounds[i, j] : bounds[i, j + 1]]`, and an absent or
+    empty one has no words. The events' words are in order. The matrix is C-ordered."""
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[str]], fields: int) -> "Values":
+        """Pack each event's texts, of which an empty one is absent. One that is too long is `shortened`."""
+        texts = [shortened(text.encode()) for row in rows for text in row]
+        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+        words, starts = _pack_all(np.frombuffer(b"".join(texts), np.uint8), lengths)
+        return cls(words, starts[fields * np.arange(len(rows))[:, np.newaxis] + np.arange(fields + 1)])
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Values"]) -> "Values":
+        words, bounds, total = [], [], 0
+        for part in parts:
+            first, last = (part.bounds.item(0), part.bounds.item(-1)) if part.bounds.size else (0, 0)
+            words.append(part.words[first:last])
+            bounds.append(part.bounds + (total - first))
+            total += last - first
+        return cls(np.concatenate(words), np.concatenate(bounds))
+
+    def __getitem__(self, span: slice) -> "Values":
+        return Values(self.words, self.bounds[span])
+
+    def texts(self, field: int) -> list[str]:
+        """Each event's value of one field, or `""` where it is absent."""
+        spans = self.bounds[:, field : field + 2].flatten()
+        texts = to_text(padded(self.words, spans, np.arange(0, len(spans), 2)))
+        is_present = (spans[1::2] > spans[::2]).tolist()
+        return [text if present else "" for text, present in zip(texts, is_present, strict=True)]
+
+
+def shortened(value: bytes) -> bytes:
+    """A value of at most `MAX_ID_BYTES`. A longer one is cut between characters, and ends in an ellipsis."""
+    if len(value) <= MAX_ID_BYTES:
+        return value
+    return value[: MAX_ID_BYTES - len(ELLIPSIS)].decode(errors="ignore").encode() + ELLIPSIS
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,9 +91,13 @@ class Events:
     """For a table, the fingerprint of each event's row. The ids of one that removes its row mean nothing."""
     failed: NDArray[np.bool_] | None = None
     """With `FAILED`, each event's outcome. One that did not fail is no edge: it counts in the baseline."""
+    counts: Words | None = None
+    """With `COUNT_FIELD`, the number of events that each stands for, from 0 to `MAX_COUNT`."""
+    by: Values | None = None
+    """With `BY`, the values of those fields."""
 
     @classmethod
-    def of(cls, events: Iterable[Event], **columns: NDArray[Any] | None) -> "Events":
+    def of(cls, events: Iterable[Event], **columns: Any) -> "Events":
         """Pack plain events, with any optional columns. Raises `InputError` for an empty or overlong id."""
         listed = list(events)
         texts = [text.encode() for event in listed for text in event[:3]]
@@ -71,7 +121,7 @@ class Events:
         graphs, us, vs = (self.texts(field) for field in range(3))
         return zip(graphs, us, vs, self.deltas.tolist(), self.times.tolist(), strict=True)
 
-    def columns(self) -> dict[str, NDArray[Any]]:
+    def columns(self) -> dict[str, Any]:
         """The columns that this batch has, by name."""
         return {name: column for name in _COLUMNS if (column := getattr(self, name)) is not None}
 
@@ -91,11 +141,11 @@ def concatenate(batches: Sequence[Events]) -> Events:
         words.append(batch.words[first:last])
         starts.append(batch.starts[1:] + (total - first))
         total += last - first
-    columns = {}
+    columns: dict[str, Any] = {}
     for name in _COLUMNS:
         parts = [column for batch in batches if (column := getattr(batch, name)) is not None]
         if len(parts) == len(batches):
-            columns[name] = np.concatenate(parts)
+            columns[name] = Values.concatenate(parts) if name == "by" else np.concatenate(parts)
         elif parts:
             raise ValueError(f"only some of the batches have the column {name!r}")
     return Events(np.concatenate(words), np.concatenate(starts), **columns)
@@ -107,7 +157,7 @@ def _pack_all(data: Bytes, lengths: Words) -> tuple[Words, Words]:
     starts = np.zeros(len(lengths) + 1, np.int64)
     start = 0
     for i in range(len(lengths)):
-        starts[i + 1] = pack(data, start, start + lengths[i], words, starts[i])
+        starts[i + 1] = pack(data, start, start + lengths[i], words, starts[i]) if lengths[i] else starts[i]
         start += lengths[i]
     return words, starts
 

@@ -20,13 +20,17 @@ MAX_RANKING = 10_000
 DEFAULT_MAX_VERTICES = 100_000
 DEFAULT_TIME_LIMIT = 5.0
 DEFAULT_MAX_CLOCK_SKEW = 3600
+DEFAULT_PAST = 3600.0
+DEFAULT_RISE = 1.5
+MAX_BY_FIELDS = 8
+MAX_COUNT = 2**31 - 1
 
 _ENGINES: dict[Problem, tuple[EngineName, ...]] = {
     "cover": get_args(EngineName),
     "fvs": ("exact", "dpsa", "psa"),
     "matching": ("pdpsa",),
 }
-_LONGEST_WINDOW = 1000 * 365.25 * 86400
+LONGEST_WINDOW = 1000 * 365.25 * 86400
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _TERM = r"(\d+\.?\d*|\.\d+)\s*(ms|s|m|h|d)\s*"
 
@@ -98,7 +102,7 @@ def choose_panes(problem: Problem, window: float | None, hop: float | None) -> t
     if problem == "matching":
         raise InputError("a WINDOW serves PROBLEM cover and fvs, and not matching")
     for name, value in (("WINDOW", window), ("HOP", hop)):
-        if value is not None and not 0.001 <= value <= _LONGEST_WINDOW:
+        if value is not None and not 0.001 <= value <= LONGEST_WINDOW:
             raise InputError(f"{name} is {value}; it must be at least a millisecond, and at most 1,000 years")
     length = round(window * 1000)
     step = round(hop * 1000) if hop else length // math.gcd(length, 10)
