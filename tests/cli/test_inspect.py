@@ -35,3 +35,15 @@ def test_ids_do_not_act_on_the_terminal():
 def test_a_field_that_is_not_there_gives_status_2_and_lists_those_that_are():
     done = inspect(CALLS, "--u", "caller", "--v", "upstream")
     assert (done.returncode, "'caller'" in done.stdout, "client" in done.stdout) == (2, True, True)
+
+
+def test_it_shows_counts_and_by_values():
+    text, flags = "u,v,status,zone,n\na,b,500,eu,1200\na,c,200,,0\n", ["--failed", "status >= 500"]
+    flags += ["--by", "zone", "--count", "n"]
+    found = json.loads(inspect(text, *flags, "--json").stdout)
+    assert found["roles"] == {"u": "u", "v": "v", "count": "n", "by": "zone"}
+    assert [(one["count"], one["by"]) for one in found["events"]] == [
+        (1200, {"zone": "eu"}),
+        (0, {"zone": None}),
+    ]
+    assert "'default', count 1,200, zone 'eu'\n" in inspect(text, *flags).stdout

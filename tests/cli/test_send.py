@@ -4,6 +4,8 @@ import signal
 import subprocess
 import sys
 
+from coverstream.formats.json.records import RecordParser
+from coverstream.formats.mapping import Mapping
 from tests.topics import read_json
 from tests.waiting import eventually
 
@@ -29,6 +31,18 @@ def test_outcomes_reach_the_contrast(pipelines):
     assert "--failed 'failed = true'" in log
     contrast = last_result(pipeline).ranking.contrast
     assert (contrast.total, [vertex.id for vertex in contrast.vertices]) == (60, ["cache"])
+
+
+def test_counts_and_by_values_are_sent_under_the_names_that_it_prints(pipelines):
+    pipeline = pipelines(partitions=1)
+    text = "src,dst,status,geo.zone,op,n\na,b,500,eu,read,12\na,c,200,,write,0\n"
+    log = send(pipeline, text, "--failed", "status >= 500", "--by", "geo.zone,op", "--count", "n")
+    assert "--by geo.zone,op_ --count n" in log
+    sent = read_json(pipeline.settings.bootstrap_servers, pipeline.settings.input_topic)
+    mapping = Mapping(by=("geo.zone", "op_"), count="n")
+    events = RecordParser(mapping).parse([json.dumps(value).encode() for value in sent]).events
+    assert events.counts.tolist() == [12, 0]
+    assert (events.by.texts(0), events.by.texts(1)) == (["eu", ""], ["read", "write"])
 
 
 def test_versions_of_rows_reach_a_table(pipelines):

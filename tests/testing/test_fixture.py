@@ -100,3 +100,10 @@ def test_with_no_mapping_the_record_is_that_of_send():
 def test_a_record_that_cannot_be_written_is_an_error_with_its_cause(settings, arguments, cause):
     with pytest.raises(InputError, match=cause):
         write(settings, **arguments)
+
+
+def test_the_count_is_1_unless_it_is_given_and_by_values_are_given():
+    settings = {"failed": "status >= 500", "by": "geo.zone", "count_field": "n"}
+    assert json.loads(write(settings).value)["n"] == 1
+    value = json.loads(write(settings, {"n": 7, "geo.zone": "b"}).value)
+    assert (value["n"], value["geo"]) == (7, {"zone": "b"})

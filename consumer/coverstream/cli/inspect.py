@@ -50,14 +50,21 @@ class Findings:
     plan: Plan | None = None
     """Only for a file."""
 
-    def add_events(self, events: Events) -> None:
+    def add_events(self, events: Events, by: tuple[str, ...]) -> None:
+        """`by` has the names of the `BY` fields."""
         self.event_count += int((events.deltas != 0).sum())
         for i in np.flatnonzero(events.deltas)[: _SHOWN_EVENTS - len(self.events)].tolist():
             ((graph, u, v, delta, time),) = events[i : i + 1]
             op = "baseline" if events.failed is not None and not events.failed[i] else _OPS[delta]
             is_removal = events.rows is not None and delta < 0
             ids = dict.fromkeys(("graph", "u", "v")) if is_removal else {"graph": graph, "u": u, "v": v}
-            self.events.append({"op": op, **ids, "time": None if math.isnan(time) else time})
+            event: dict[str, Any] = {"op": op, **ids, "time": None if math.isnan(time) else time}
+            if events.counts is not None:
+                event["count"] = events.counts.item(i)
+            if events.by is not None:
+                values = events.by[i : i + 1]
+                event["by"] = {name: values.texts(field)[0] or None for field, name in enumerate(by)}
+            self.events.append(event)
 
 
 def run(args: argparse.Namespace, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
@@ -81,7 +88,7 @@ def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
     with logs.silenced("coverstream.formats"), contextlib.closing(batches):  # type: ignore[type-var]
         try:
             for events in batches:
-                found.add_events(events)
+                found.add_events(events, settings.by)
                 if found.event_count >= _FILE_EVENTS:
                     break
         except InputError as error:
@@ -89,6 +96,7 @@ def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
     found.format, found.plan = report.format, report.plan
     if report.plan:
         found.fields, found.roles = list(report.plan.header), report.plan.role_names
+        found.roles |= _attribute_roles(settings)
     found.skipped, found.warnings = dict(+report.skipped), list(report.warnings.values())
     found.absent_fields = report.absent_fields
     return found
@@ -115,7 +123,7 @@ def _of_topic(settings: Settings, clock: Clock) -> Findings:
     has_mapped_fields = False
     for run in runs:
         parsed = _decode_with_retries(decoder, run.batch, clock)
-        found.add_events(parsed.events)
+        found.add_events(parsed.events, settings.by)
         warnings.note_seen(parsed.seen)
         skipped, tombstones = skipped + parsed.skipped, tombstones + parsed.tombstones
         has_mapped_fields |= bool(parsed.seen)
@@ -177,7 +185,22 @@ def _roles(settings: Settings, paths: dict[str, str], seen: set[str]) -> dict[st
         roles["op"] = "op"
     if settings.updates == "table":
         roles["row"] = ",".join(settings.row_field) or "$key"
-    return roles
+    return roles | _attribute_roles(settings)
+
+
+def _attribute_roles(settings: Settings) -> dict[str, str]:
+    roles = {"count": settings.count_field, "by": ",".join(settings.by)}
+    return {role: fields for role, fields in roles.items() if fields}
+
+
+def _event_line(event: dict[str, Any]) -> str:
+    edge = "a row" if event["u"] is None else f"{event['u']!r} to {event['v']!r} in {event['graph']!r}"
+    parts = [f"{event['op']} {edge}" + ("" if event["time"] is None else f" at {when(event['time'])}")]
+    if "count" in event:
+        parts.append(f"count {event['count']:,}")
+    for name, value in event.get("by", {}).items():
+        parts.append(f"no {name}" if value is None else f"{name} {value!r}")
+    return ", ".join(parts)
 
 
 def _lines(found: Findings) -> Iterator[str]:
@@ -196,10 +219,7 @@ def _lines(found: Findings) -> Iterator[str]:
         )
     yield f"Events:   {found.event_count:,}" + (", starting with" if found.events else "")
     for event in found.events:
-        edge = "a row" if event["u"] is None else f"{event['u']!r} to {event['v']!r} in {event['graph']!r}"
-        yield f"            {event['op']} {edge}" + (
-            "" if event["time"] is None else f" at {when(event['time'])}"
-        )
+        yield f"            {_event_line(event)}"
     for reason, count in found.skipped.items():
         yield f"Skipped:  {count:,} {reason}"
     for refusal in found.refused[:_SHOWN_REFUSALS]:

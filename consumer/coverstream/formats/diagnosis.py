@@ -165,6 +165,8 @@ def explained(
         ]
         causes = filter(None, (why_absent(role, path, fields, mapping) for role, path in absent))
         detail = "; ".join([detail, *list(causes)[:1], f"the record has {listing(fields)}"])
+    elif refusal.reason == "invalid_count" and " is missing;" in detail and (fields := fields_of(value)):
+        detail += f"; the record has {listing(fields | fields_of(key, KEY_PATH))}"
     return refusal._replace(detail=detail)
 
 

@@ -31,6 +31,8 @@ class Mapping:
     """More fields, whose values `Events.by` holds."""
     count: str | None = None
     """The field for `Events.counts`."""
+    unread: tuple[str, ...] = ()
+    """Roles that are not read, even from a field that has the role's own name."""
     time_format: str | None = None
     """A `strptime` pattern."""
     table: bool = False

@@ -52,8 +52,8 @@ class RecordWriter:
         self._where = _Condition(settings.where) if settings.where else None
         self._failed = _Condition(settings.failed) if settings.failed else None
         self._tests = [test for one in (self._where, self._failed) if one for test in one.tests]
-        paths = Paths(settings.mapping, [*(test.field for test in self._tests), *settings.row_field])
-        self._roles, self._key_is_object = paths.roles, paths.reads_key
+        paths = Paths(settings.mapping, [test.field for test in self._tests])
+        self._roles, self._key_is_object = paths.roles, paths.needs_key
 
     def write(self, event: Event, extra: Mapping[str, Any]) -> Record:
         """`extra` has values for fields that are no part of the edge."""
@@ -62,6 +62,8 @@ class RecordWriter:
         if taken := fields.keys() & extra.keys():
             raise InputError(f"`fields` cannot set {min(taken)!r}, which holds a part of the edge")
         fields.update(extra)
+        if settings.count_field:
+            fields.setdefault(settings.count_field, 1)
         fields |= self._values_that_fit_conditions(event, fields)
 
         edge = [event.graph, *sorted((event.u, event.v))]

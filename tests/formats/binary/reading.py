@@ -18,6 +18,12 @@ def reader_for(schemas, mapping=USUAL, clock=SYSTEM_CLOCK):
     )
 
 
+def _all_of(parsed):
+    events = parsed.events
+    counts = None if events.counts is None else events.counts.tolist()
+    return str(list(events)), parsed.skipped, counts, events.by and events.by.words.tolist()
+
+
 def assert_fast_path_agrees(schemas, mapping, values, prefix_bytes):
     """On these values, and on damaged ones. It may only pass over damage in a field that is not read."""
     reader, parser, chance = reader_for(schemas, mapping), RecordParser(mapping), random.Random(1)
@@ -37,8 +43,5 @@ def assert_fast_path_agrees(schemas, mapping, values, prefix_bytes):
             continue
         by_fast_path += text != whole
         ours, theirs = (parser.parse([one]) for one in (text, whole))
-        assert (str(list(ours.events)), ours.skipped) == (str(list(theirs.events)), theirs.skipped), (
-            text,
-            whole,
-        )
+        assert _all_of(ours) == _all_of(theirs), (text, whole)
     assert by_fast_path > len(values) / 3

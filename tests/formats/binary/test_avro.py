@@ -1,3 +1,4 @@
+import dataclasses
 import datetime
 import decimal
 import io
@@ -282,12 +283,17 @@ def test_the_fast_path_reads_what_the_transcoder_reads(registry):
         }
 
     mapping = Mapping(v="inner.v", timed=True, where="ms < 1.1 or ms = 2.5", failed="inner.ok = true")
+    mapping = dataclasses.replace(mapping, by=("ms", "inner.ok", "time"))
     assert_fast_path_agrees(
         {"url": registry.url}, mapping, [registry.encode(schema, datum()) for _ in range(1500)], 5
     )
     columns = json.loads((SCHEMAS / "event-columns.avsc").read_text())
     values = [registry.encode(columns, {"u": ["a", i] * i, "v": [i, "b"] * i}) for i in range(30)]
     assert_fast_path_agrees({"url": registry.url}, Mapping(), values, 5)
+    schema = record(u="int", v="int", n=["long", "double"], zone=["null", "string"])
+    data = [{"u": 1, "v": 2, "n": i if i % 2 else i / 4, "zone": "a" * i or None} for i in range(30)]
+    values = [registry.encode(schema, datum) for datum in data]
+    assert_fast_path_agrees({"url": registry.url}, Mapping(by=("zone",), count="n"), values, 5)
 
 
 @pytest.mark.parametrize("status", [None, 200, 401, 403, 404, 429, 500, 503])

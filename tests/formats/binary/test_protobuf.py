@@ -79,6 +79,8 @@ def test_the_fast_path_reads_what_the_library_reads(proto, v):
         v=v,
         timed=True,
         where="(status is null or status != 0) and not (retry = true and ms > 1.5)",
+        by=("ms", "retry", "status"),
+        count="to.id" if v == "to.port" else None,
     )
     values = [value() + value() * (chance.random() < 0.2) for _ in range(1500)]  # Two in a row merge.
     assert_fast_path_agrees(from_protobuf_file(proto, "Call"), mapping, values, 0)

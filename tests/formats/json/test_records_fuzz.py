@@ -1,5 +1,6 @@
 """The compiled parser against its twin, on seeded records and on mutations of them."""
 
+import dataclasses
 import json
 import random
 
@@ -114,6 +115,18 @@ def check(mapping, seed):
 @pytest.mark.parametrize("name", MAPPINGS)
 def test_every_record_gets_the_verdict_and_the_events_of_the_twin(name):
     check(MAPPINGS[name], name)
+
+
+@pytest.mark.parametrize("name", ["plain", "nested", "debezium"])
+def test_by_changes_no_verdict_and_no_event(name):
+    rng, mapping = random.Random(name), MAPPINGS[name]
+    values = [record(rng, mapping) for _ in range(4000)]
+    by = ("other", "other.u", "a", "payload.x", "$key.k", mapping.u or "u")
+    plain, parsed = (
+        RecordParser(one).parse(values) for one in (mapping, dataclasses.replace(mapping, by=by))
+    )
+    assert (repr(list(parsed.events)), parsed.refused) == (repr(list(plain.events)), plain.refused)
+    assert parsed.events.by.texts(5) == plain.events.texts(1)
 
 
 def test_utf8_is_judged_as_python_judges_it_at_every_boundary():

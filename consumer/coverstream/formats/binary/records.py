@@ -58,7 +58,7 @@ class BinaryReader:
 
     def __init__(self, schemas: Registry | Transcoder, topic: str, parser: RecordParser) -> None:
         self._schemas, self._topic, self._mapping = schemas, topic, parser.mapping
-        self._paths = parser.paths.looked_at
+        self._paths, self._needed = parser.paths.looked_at, parser.paths.needed
         self._fast_paths: dict[Transcoder, FastPath | None] = {}
 
     def to_json(self, value: bytes) -> bytes:
@@ -165,7 +165,7 @@ class BinaryReader:
             )
         schema = self._schemas.schema(prefix, f"{self._topic}-value")
         if not self._mapping.format_1_records:
-            schema.check_is_readable(self._paths)
+            schema.check_is_readable(self._needed)
         return schema.transcoder(value, len(prefix), format_1_ids=self._mapping.format_1_ids)
 
     def _fast_path_for(self, value: bytes) -> tuple[FastPath | None, bytes]:

@@ -47,10 +47,13 @@ def _exponent(text: Bytes, at: int, end: int) -> tuple[int, bool]:
     return -value if sign == _MINUS else value, True
 
 
-@hot
-def compare_number(text: Bytes, at: int, end: int, digits: Bytes, sign: int, places: int) -> int:
-    """How `text[at:end]` stands to the number `sign * 0.digits * 10 ** places`, or `NO_NUMBER`."""
-    own_sign = -1 if _peek(text, at, end) == _MINUS else 1
+@inlined
+def number_parts(text: Bytes, at: int, end: int) -> tuple[int, int, int, int, int]:
+    """A number's sign; where its digits start, have their point, and stop; and its exponent.
+
+    The sign is 1 or -1 as it is written, or 0 if `text[at:end]` is no number.
+    """
+    sign = -1 if _peek(text, at, end) == _MINUS else 1
     if _peek(text, at, end) in (_PLUS, _MINUS):
         at += 1
     point = stop = _after_digits(text, at, end)
@@ -58,7 +61,14 @@ def compare_number(text: Bytes, at: int, end: int, digits: Bytes, sign: int, pla
         stop = _after_digits(text, point + 1, end)
     exponent, is_valid = _exponent(text, stop, end)
     has_digits = point > at or stop > point + 1
-    if not (is_valid and has_digits):
+    return sign if is_valid and has_digits else 0, at, point, stop, exponent
+
+
+@hot
+def compare_number(text: Bytes, at: int, end: int, digits: Bytes, sign: int, places: int) -> int:
+    """How `text[at:end]` stands to the number `sign * 0.digits * 10 ** places`, or `NO_NUMBER`."""
+    own_sign, at, point, stop, exponent = number_parts(text, at, end)
+    if own_sign == 0:
         return NO_NUMBER
     while at < stop and byte_at(text, at) <= _ZERO:  # Leading zeros, and the point among them.
         at += 1

@@ -44,7 +44,7 @@ def read_file(
     number of bytes of each read from the raw file. `report.plan` is set before the first events come.
     """
     report = report or Report(path)
-    named_fields = [name for name in (mapping.u, mapping.v, *mapping.row) if name]
+    named_fields = [name for name in (mapping.u, mapping.v, *mapping.row, mapping.count, *mapping.by) if name]
     if (mapping.table and not mapping.row) or any(map(leads_into_key, named_fields)):
         raise InputError(
             "a file has no keys, so name its own fields: the ends, and with a table also --row-field"

@@ -14,7 +14,7 @@ ROLES = (*ENDS, "graph", "op", "time")
 NO_OP = "none"
 """The value of --op that says that no column is the op."""
 
-CONDITIONS, ROW_FIELD = "conditions", "row-field"
+CONDITIONS, ROW_FIELD, COUNT, BY = "conditions", "row-field", "count", "by"
 
 
 def flagged_roles(mapping: Mapping) -> dict[str, str]:
@@ -27,7 +27,12 @@ def flagged_roles(mapping: Mapping) -> dict[str, str]:
 
 def field_lists(mapping: Mapping) -> dict[str, tuple[str, ...]]:
     """The other fields that are read, by their purpose. Their columns may play a role as well."""
-    return {CONDITIONS: tuple(Conditions(mapping).fields), ROW_FIELD: mapping.row}
+    return {
+        CONDITIONS: tuple(Conditions(mapping).fields),
+        ROW_FIELD: mapping.row,
+        COUNT: () if mapping.count is None else (mapping.count,),
+        BY: mapping.by,
+    }
 
 
 def given_names(mapping: Mapping) -> list[str]:

@@ -7,6 +7,7 @@ column's note moves along its elements, so that `write_event` sees what looks li
 
 import numpy as np
 
+from coverstream.formats.attributes import by_fields
 from coverstream.formats.conditions.judging import EDGE, SKIPPED
 from coverstream.formats.json.buffer import Span, load, store
 from coverstream.formats.json.conditions import judge_image
@@ -42,7 +43,7 @@ def write_columns(
 
     Returns the next event's number, an error or `NO_ERROR`, and the element to blame or `NO_ELEMENT`.
     """
-    roles, count = _find_columns(reader, begin, image)
+    roles, count = _find_columns(reader, begin, image, by_fields(out.attributes))
     is_usual = roles == _ONLY_ENDS and not reader.extra_slots.shape[1] and not reader.rules.table
     element, fresh, verdict = 0, ALL_ROLES, EDGE
     while True:
@@ -79,15 +80,25 @@ def write_columns(
 
 
 @inlined
-def _find_columns(reader: Reader, begin: int, image: int) -> tuple[int, int]:
-    """List the columns' slots in `reader.columns`, with u's in front. Returns their roles and number."""
+def _find_columns(reader: Reader, begin: int, image: int, by_count: int) -> tuple[int, int]:
+    """List the columns' slots in `reader.columns`, with u's in front. Returns their roles and number.
+
+    `BY` refuses no record. So its array is a column only if it lines up, and is otherwise an absent value.
+    """
     roles, count = 0, 1
     reader.columns[0] = slot_of(reader.slots, image, U)
-    for i in range(TIME + 1 + reader.extra_slots.shape[1]):
+    fields, events = TIME + 1 + reader.extra_slots.shape[1], -1
+    for i in range(fields):
         slot = slot_of(reader.slots, image, i) if i <= TIME else reader.extra_slots[image, i - TIME - 1]
         if form_of(reader.notes, slot, begin) == ARRAY:
             if i <= TIME:
                 roles |= 1 << i
+            elif i >= fields - by_count:
+                if events < 0:
+                    events = _length(reader.data, load(reader.notes.end, reader.columns[0]))[0]
+                length, is_flat = _length(reader.data, load(reader.notes.end, slot))
+                if length != events or not is_flat:
+                    continue
             reader.columns[count] = slot
             place = 0
             while reader.columns[place] != slot:  # A condition may test a role's field.
@@ -95,6 +106,18 @@ def _find_columns(reader: Reader, begin: int, image: int) -> tuple[int, int]:
             if place == count:
                 count += 1
     return roles, count
+
+
+@hot
+def _length(data: Bytes, at: int) -> tuple[int, bool]:
+    """A checked array's elements from `at` up to any that is an array or an object, and whether none is."""
+    length, at = 0, skip_space(data, at)
+    while byte_at(data, at) != CLOSE_ARRAY:
+        end, form = token(data, skip_space(data, at + 1) if length else at)
+        if form >= ARRAY:
+            return length, False
+        length, at = length + 1, skip_space(data, end)
+    return length, True
 
 
 @inlined

@@ -4,6 +4,7 @@ An error code is negative, so a function can return one in place of a form, a sl
 one of those below, and `in_field` adds the field that it concerns.
 """
 
+from coverstream.formats.attributes import COUNTS
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.native.jit import inlined
 
@@ -50,7 +51,9 @@ _CODE_BITS = 8
     NO_ROW_KEY,
     NO_ROW_FIELD,
     SEVERAL_ROWS,
-) = range(-1, -29, -1)
+    MISSING_COUNT,
+    BAD_COUNT,
+) = range(-1, -31, -1)
 """`FULL` is no refusal: the output needs more room."""
 
 WORDING = {
@@ -116,6 +119,8 @@ WORDING = {
         "missing_row_key",
         "the record holds several events, and its key names one row; send one a record, or set ROW_FIELD",
     ),
+    MISSING_COUNT: ("invalid_count", "{field} is missing; give each event a count, or check COUNT_FIELD"),
+    BAD_COUNT: ("invalid_count", f"{{field}} is {{value}}, which is no count; use {COUNTS}"),
 }
 """Each error's public reason, and the template of its detail."""
 

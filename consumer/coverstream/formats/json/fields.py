@@ -30,9 +30,12 @@ class Rules(NamedTuple):
     refuse_deletes: bool
     graph_from_key: bool
     key_paths: bool
+    needs_key: bool
+    """Refuse a record whose key is no JSON object."""
     table: bool
     row_fields: int
-    """How many there are. They are the last of the extra fields."""
+    """How many there are. Among the extra fields, they follow those of the conditions."""
+    has_attributes: bool
     truncates: bool
     format_1_ids: bool
     format_1_records: bool
@@ -44,8 +47,10 @@ class Rules(NamedTuple):
             mapping.refuse_deletes is not None,
             bool(mapping.graph_from_key),
             paths.reads_key,
+            paths.needs_key,
             mapping.table,
             len(mapping.row),
+            bool(mapping.by) or mapping.count is not None,
             mapping.truncates,
             mapping.format_1_ids,
             mapping.format_1_records,
@@ -62,7 +67,7 @@ class Reader(NamedTuple):
     slots: Ints
     """`Paths.slots`. Read it with `slot_of`."""
     extra_slots: Ints
-    """`Paths.extra_slots`. The conditions' fields come first."""
+    """`Paths.extra_slots`. In order, they are for the conditions, `ROW_FIELD`, the count and `BY`."""
     conditions: Program
     counters: Ints
     long_text: Bytes

@@ -33,7 +33,7 @@ def read_key(reader: Reader, key: Span) -> tuple[Span, int]:
         key = key if rules.format_1_ids else inner
     if rules.graph_from_key and not _is_name(data, key):
         return Span(key.start, key.start), BAD_KEY
-    return key, KEY_IS_NO_JSON if rules.key_paths and not is_object else NO_ERROR
+    return key, KEY_IS_NO_JSON if rules.needs_key and not is_object else NO_ERROR
 
 
 @hot

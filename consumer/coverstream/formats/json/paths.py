@@ -17,7 +17,7 @@ from coverstream.formats.json.error_codes import MAX_DEPTH
 from coverstream.formats.mapping import Mapping
 from coverstream.formats.policies import RECORD_OP_WORDS
 from coverstream.model.ids import MAX_ID_BYTES, byte_at
-from coverstream.native.arrays import Bytes
+from coverstream.native.arrays import Bytes, Ints
 from coverstream.native.jit import inlined
 
 Automaton = NDArray[np.uint32]
@@ -37,6 +37,9 @@ KEY_ROOT = 4
 KEY_PATH = "$key"
 MEANING = 0xFF
 """UTF-8 has no such byte, so a step on it is free to give what ends at a state: its slot, an op, or 0."""
+
+MAY_REPEAT = 0xFE
+"""Nor has it this one. A step on it gives 1 for a slot whose key may be given twice, and otherwise 0."""
 
 UNKNOWN, INSERT, DELETE, UPDATE, CLEAR = range(5)
 """The ops. Only Debezium has the last two."""
@@ -77,8 +80,8 @@ _CHANGES = {"c": INSERT, "r": INSERT, "u": UPDATE, "d": DELETE, "t": CLEAR}
 class Paths:
     """The arrays for one mapping. Raises `InputError` if the mapping cannot be used."""
 
-    def __init__(self, mapping: Mapping, extras: list[str]) -> None:
-        """`extras` are the paths of fields that play no role, such as those of conditions."""
+    def __init__(self, mapping: Mapping, tested: list[str]) -> None:
+        """`tested` are the paths of the conditions' fields."""
         self._steps: list[dict[int, int]] = [{} for _ in range(KEY_ROOT + 1)]
         """For each state, the state after each byte that does not lead to `DEAD`."""
         self.names: dict[int, str] = {}
@@ -88,30 +91,47 @@ class Paths:
             self._add_word(word, op)
         self.roles = dict(zip(_MAPPED_ROLES, _paths(mapping), strict=True))
         """The path of each role, or "" where it is not read."""
-        for path in extras:
-            _check_path(path, "a field in a condition or in ROW_FIELD")
-        self.extras = extras
-        self.fields = [path for path in (*self.roles.values(), *extras) if path]
+        self.tested = tested
+        deciding = [*tested, *mapping.row, *([] if mapping.count is None else [mapping.count])]
+        self.extras = [*deciding, *mapping.by]
+        """The fields that play no role."""
+        for path in self.extras:
+            _check_path(path, "a field in a condition, ROW_FIELD, COUNT_FIELD or BY")
+        # `BY` has no say in which events a record gives, so that it can change between a read and a replay.
+        needed = [path for path in (*self.roles.values(), *deciding) if path]
+        self.fields = [*needed, *mapping.by]
         self.reads_key = any(map(leads_into_key, self.fields))
-        self.prefixes = _prefixes(mapping, self.fields)
+        self.needs_key = any(map(leads_into_key, needed))
+        self.prefixes = _prefixes(mapping, needed)
         """For each image, what stands before its paths, or `None` if the mapping has no such image."""
         images = [self._image(mapping, prefix) for prefix in self.prefixes]
-        self.extra_slots = np.array(
-            [[self._slot(within(prefix, path)) for path in extras] for prefix in self.prefixes], np.int64
-        )
-        """For each image, the slot of each extra field."""
         self.slots = np.array(images, np.int64).ravel()
         """The slot of each role of each image, at `ROLE_COUNT * image + role`."""
         noticed = [] if mapping.format_1_records or mapping.debezium else list(map(self._slot, LIKELY_OPS))
         roles = [slot for image in images for slot in image[: SCHEMA if mapping.debezium else PAYLOAD]]
-        slots = {*roles, *self.extra_slots.flat, *noticed} - {UNUSED}
-        self.looked_at = frozenset(self.names[slot] for slot in slots)
+        self.needed = self._named([*roles, *self._slots(deciding).flat, *noticed])
+        """The paths whose values decide which events a record gives, in any image."""
+        strict = set(self.names)
+        self.extra_slots = self._slots(self.extras)
+        """For each image, the slot of each extra field."""
+        for slot in self.names.keys() - strict:
+            self._steps[slot][MAY_REPEAT] = 1
+        self.looked_at = self.needed | self._named(list(self.extra_slots.flat))
         """The paths whose values matter, in any image."""
         self.states = len(self._steps)
         self.automaton: Automaton = np.zeros(256 * self.states, np.uint32)
         for state, steps in enumerate(self._steps):
             for byte, target in steps.items():
                 self.automaton[256 * state + byte] = target
+
+    def _slots(self, paths: list[str]) -> Ints:
+        """For each image, the slot of each path."""
+        return np.array(
+            [[self._slot(within(prefix, path)) for path in paths] for prefix in self.prefixes], np.int64
+        )
+
+    def _named(self, slots: list[int]) -> frozenset[str]:
+        return frozenset(self.names[slot] for slot in slots if slot != UNUSED)
 
     def _image(self, mapping: Mapping, prefix: str | None) -> list[int]:
         """The slots of one image, by role."""
@@ -219,7 +239,7 @@ def _paths(mapping: Mapping) -> list[str]:
     if mapping.graph_from_key and mapping.graph is not None:
         raise InputError("the graph cannot come from both a field and the record's key; choose one")
     unread = {"graph": mapping.graph_from_key, "op": mapping.debezium, "time": not mapping.timed}
-    roles = [role for role in _MAPPED_ROLES if not unread.get(role)]
+    roles = [role for role in _MAPPED_ROLES if not unread.get(role) and role not in mapping.unread]
     paths = {"u": "u", "v": "v"} | {
         role: path for role in roles if (path := getattr(mapping, role)) is not None
     }

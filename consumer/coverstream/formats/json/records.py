@@ -89,7 +89,7 @@ class RecordParser:
         """`tested` has the paths of the conditions' fields, if they are not as the conditions spell them."""
         self.mapping = mapping
         self._conditions = Conditions(mapping)
-        self.paths = Paths(mapping, [*(tested or self._conditions.fields), *mapping.row])
+        self.paths = Paths(mapping, tested or self._conditions.fields)
         self.reads_keys = mapping.graph_from_key or mapping.table or self.paths.reads_key
         self._rules = Rules.of(mapping, self.paths)
         self._times = TimeRules.of(mapping.time_format, format_1=mapping.format_1_records)
@@ -129,11 +129,11 @@ class RecordParser:
         data, ends, records = values.data, values.ends, len(values)
         if keys is not None and records:
             data, ends = interleave(values.data, values.ends, keys.data, keys.ends)
-        statuses, table = new_statuses(records), self.mapping.table
+        statuses = new_statuses(records)
         counts = statuses.counts
         statuses.is_tombstone[:] = values.is_null
         # A guess; it can grow.
-        out = new_output(records + len(data) // 12, 3 * records + len(data) // 3, table)
+        out = new_output(self.mapping, records + len(data) // 12, 3 * records + len(data) // 3)
         done = total = 0
         counters, seen = np.zeros(COUNTERS, np.int64), set()
         while True:
@@ -153,10 +153,8 @@ class RecordParser:
             record = data.data[start : ends[piece + 1 if is_in_key else piece]]
             refused.append(Refusal(index, *self._explain(int(counts[index]), record, at - start, element)))
             counts[index] = 0
-        out = filled(out, total)
+        events = filled(out, self.mapping, total)
         skipped, wrapped_tombstones, wrappers = counters.tolist()
-        failed = None if self.mapping.failed is None else out.failed
-        events = Events(out.words, out.starts, out.deltas, out.times, out.rows if table else None, failed)
         tombstones = int(np.count_nonzero(values.is_null)) + wrapped_tombstones
         return Parsed(events, counts, refused, tombstones, skipped, seen, wrappers)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from coverstream.formats.json.buffer import load, store
 from coverstream.formats.json.error_codes import MAX_DEPTH, NO_ERROR, REPEATED_KEY, SYNTAX, TOO_DEEP, in_field
-from coverstream.formats.json.paths import DEAD, MEANING, Automaton, meaning, step
+from coverstream.formats.json.paths import DEAD, MAY_REPEAT, MEANING, Automaton, meaning, step
 from coverstream.formats.json.tokens import (
     ARRAY,
     CLOSE_ARRAY,
@@ -92,7 +92,7 @@ def scan(
         if strict and form == NOT_FINITE:
             return at, SYNTAX
         if slot != DEAD:
-            if load(notes.start, slot) >= begin:
+            if load(notes.start, slot) >= begin and not step(automaton, slot, MAY_REPEAT):
                 return at, in_field(REPEATED_KEY, slot)
             take_note(notes, slot, at, end, form)
 

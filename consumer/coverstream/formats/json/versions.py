@@ -2,7 +2,8 @@
 
 import math
 
-from coverstream.formats.conditions.judging import SKIPPED
+from coverstream.formats.attributes import write_no_attributes
+from coverstream.formats.conditions.judging import SKIPPED, field_count
 from coverstream.formats.json.buffer import Span
 from coverstream.formats.json.error_codes import NO_ERROR, NO_ROW_FIELD, NO_ROW_KEY, in_field
 from coverstream.formats.json.fields import Reader, field_op, field_text, form_of, has_value, slot_of
@@ -47,7 +48,7 @@ def write_version(
 
 @inlined
 def row_slot(reader: Reader, image: int, field: int) -> int:
-    return int(reader.extra_slots[image, reader.extra_slots.shape[1] - reader.rules.row_fields + field])
+    return int(reader.extra_slots[image, field_count(reader.conditions) + field])
 
 
 @inlined
@@ -79,3 +80,4 @@ def _write_removal(out: Output, event: int, delta: int) -> None:
         out.words[at + role] = 0
         set_id_end(out.starts, event, role, at + role + 1)
     out.deltas[event], out.times[event], out.failed[event] = delta, math.nan, True
+    write_no_attributes(out.attributes, event)

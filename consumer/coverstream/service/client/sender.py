@@ -3,7 +3,7 @@
 import datetime
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -18,6 +18,9 @@ _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _LARGEST_SECONDS, _YEAR_10_000 = 1e11, 253_402_300_800
 _DELIVERY_TIMEOUT_MS = 60_000
 
+OWN_FIELDS = ("graph", "op", "u", "v", "time", "failed")
+"""The names under which the parts of an event are sent."""
+
 
 class Sender:
     def __init__(self, settings: Settings) -> None:
@@ -29,14 +32,20 @@ class Sender:
         self.sent = self._failures = 0
 
     def send(
-        self, events: Iterable[Event], rows: Words | None = None, failed: Iterable[bool] | None = None
+        self,
+        events: Iterable[Event],
+        rows: Words | None = None,
+        failed: Iterable[bool] | None = None,
+        more: Mapping[str, Sequence[object]] | None = None,
     ) -> None:
         """Produce events, and return before they are delivered.
 
         `rows` has the fingerprint of each event's row, if they are versions of a table's rows. `failed` has
-        each event's outcome, which is sent if `FAILED` is set. Without it, every event has failed.
+        each event's outcome, which is sent if `FAILED` is set. Without it, every event has failed. `more` has
+        each event's value of some other fields, by their names. An empty text is left out.
         """
         outcomes = itertools.repeat(True) if failed is None else iter(failed)
+        columns = list((more or {}).items())
         encode = msgspec.json.Encoder().encode
         for i, (graph, u, v, delta, time) in enumerate(events):
             event: dict[str, object] = {
@@ -47,6 +56,9 @@ class Sender:
             }
             if self._with_outcomes:
                 event["failed"] = next(outcomes)
+            for name, values in columns:
+                if values[i] != "":
+                    event[name] = values[i]
             if not math.isnan(time):
                 # A number this large would be read in a smaller unit.
                 is_far = _LARGEST_SECONDS <= time < _YEAR_10_000

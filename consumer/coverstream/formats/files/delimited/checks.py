@@ -5,6 +5,7 @@ The errors have no line number, which the reader adds. It counts lines only when
 
 from collections.abc import Iterator
 
+from coverstream.formats.attributes import COUNTS
 from coverstream.formats.files import names
 from coverstream.formats.files.delimited import scan
 from coverstream.formats.files.delimited.cells import BAD_QUOTE
@@ -105,6 +106,9 @@ def _problem(row: Row, status: int, column: int, plan: Plan, mapping: Mapping) -
         )
     if status == scan.NO_ROW:
         return f"{text} has nothing in column {column + 1}, which --row-field names"
+    if status == scan.BAD_COUNT:
+        problem = f"{cell} is no count" if value else f"{text} has no count in column {column + 1}"
+        return f"{problem}; use {COUNTS}, check --count, or skip such rows with --where"
     if status == scan.DELETE:
         return f"{cell} is a delete: {mapping.refuse_deletes}"
     if status == scan.BAD_OP:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from coverstream.formats.attributes import attribute_columns, new_attributes
 from coverstream.formats.conditions.program import Conditions
 from coverstream.formats.files.delimited import checks, scan
 from coverstream.formats.files.delimited.cells import MAX_COLUMNS, UNFINISHED
@@ -14,7 +15,7 @@ from coverstream.formats.files.names import DELETE_HINTS
 from coverstream.formats.files.plan import Plan
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.report import BY_WHERE, Report
-from coverstream.formats.files.roles import CONDITIONS, ROW_FIELD
+from coverstream.formats.files.roles import BY, CONDITIONS, COUNT, ROW_FIELD
 from coverstream.formats.files.source import MAX_RECORD_BYTES
 from coverstream.formats.files.text import count_lines
 from coverstream.formats.mapping import Mapping
@@ -78,6 +79,7 @@ class _Reader:
             v=plan.roles["v"],
             op=plan.roles.get("op", -1),
             time=plan.roles.get("time", -1),
+            count_column=next(iter(plan.field_lists[COUNT]), -1),
             width=plan.width,
             dimacs=plan.dimacs,
             stops_at_words=plan.dimacs or (plan.numbered and not plan.bipartite),
@@ -91,6 +93,7 @@ class _Reader:
             program=Conditions(mapping).program(),
             columns=np.array(tested, np.int64),
             row_columns=np.array(plan.field_lists[ROW_FIELD], np.int64),
+            by_columns=np.array(plan.field_lists[BY], np.int64),
             long_text=np.empty(2 * MAX_RECORD_BYTES if tested else 0, np.uint8),
             skipped=np.zeros(2, np.int64),
         )
@@ -113,7 +116,8 @@ class _Reader:
             room = min((size - at) // 4 + 1, _BATCH_EVENTS)
             words, starts = np.empty(4 * room + MAX_ID_BYTES, np.int64), np.empty(3 * room + 1, np.int64)
             notes = np.empty((scan.NOTES, room), np.int64)
-            out = scan.Batch(words, starts, notes, np.empty((room, 2), np.int64))
+            attributes = new_attributes(self.mapping, room, 2 * room * len(self.mapping.by))
+            out = scan.Batch(words, starts, notes, np.empty((room, 2), np.int64), attributes)
             starts[0] = n = 0
             while True:
                 status, at, column, n = scan.scan(
@@ -126,8 +130,11 @@ class _Reader:
                 deltas, times = notes[scan.DELTA, :n].astype(np.int8), self._times(data, notes, n)
                 rows = out.rows[:n] if self.plan.field_lists[ROW_FIELD] else None
                 failed = None if self.mapping.failed is None else notes[scan.FAILED, :n].astype(np.bool_)
+                columns = attribute_columns(attributes, self.mapping, n)
                 batches.append(
-                    Events(words[: starts[3 * n]], starts[: 3 * n + 1], deltas, times, rows, failed)
+                    Events(
+                        words[: starts[3 * n]], starts[: 3 * n + 1], deltas, times, rows, failed, **columns
+                    )
                 )
                 self.count += n
         done = min(at, size)

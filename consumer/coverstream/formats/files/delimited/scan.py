@@ -5,6 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coverstream.formats.attributes import (
+    NO_COUNT,
+    Attributes,
+    pack_value,
+    read_count,
+    values_fit,
+    values_start,
+    write_no_attributes,
+)
 from coverstream.formats.conditions.judging import EDGE, NULL, SCALAR, SKIPPED, judge, test_field
 from coverstream.formats.conditions.program import Program
 from coverstream.formats.files.delimited.cells import MAX_COLUMNS, split_row
@@ -17,7 +26,7 @@ from coverstream.sketches import fingerprints
 WATCH_OPS, WATCH_HINTS = 1, 2
 
 # Why `scan` stopped, unless a row could not be split. At a `STOP_WORD`, the row may be a comment or a header.
-DONE, FULL, STOP_WORD, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_OP, NO_ROW = range(9)
+DONE, FULL, STOP_WORD, WIDE, BAD_ID, BAD_OP, DELETE, MAYBE_OP, NO_ROW, BAD_COUNT = range(10)
 DELTA, FAILED, TIME_START, TIME_END, NOTES = range(5)
 """The rows of `Batch.notes`."""
 BY_WHERE, EMPTY = range(2)
@@ -36,6 +45,7 @@ class Layout(NamedTuple):
     v: int
     op: int
     time: int
+    count_column: int
     width: int
     """The most cells that a row may fill."""
     dimacs: bool
@@ -53,12 +63,13 @@ class Layout(NamedTuple):
 
 
 class Filters(NamedTuple):
-    """`WHERE`, `FAILED` and `ROW_FIELD`, for one file."""
+    """`WHERE`, `FAILED`, `ROW_FIELD` and `BY`, for one file."""
 
     program: Program
     columns: Words
     """The column of each field of the conditions."""
     row_columns: Words
+    by_columns: Words
     long_text: Bytes
     """Scratch for a cell whose quotes are doubled."""
     skipped: Words
@@ -84,6 +95,7 @@ class Batch(NamedTuple):
     starts: Words
     notes: Words
     rows: Words
+    attributes: Attributes
 
 
 def word_hash_table(meanings: Iterable[tuple[str, int]]) -> Words:
@@ -183,6 +195,16 @@ def _watch(data: Bytes, cells: Words, count: int, ops: Words, hints: Words, watc
 
 
 @hot
+def _unquote(data: Bytes, start: int, end: int, quote: int, text: Bytes) -> int:
+    """Copy a cell whose quotes are doubled, as far as `text` has room. Returns the size of the copy."""
+    size = 0
+    while start < end and size < len(text):
+        text[size] = data[start]
+        size, start = size + 1, start + (2 if data[start] == quote else 1)
+    return size
+
+
+@hot
 def _judge_row(data: Bytes, cells: Words, count: int, quote: int, filters: Filters) -> int:
     """What the conditions say of a row that has been split."""
     for field in range(len(filters.columns)):
@@ -191,11 +213,8 @@ def _judge_row(data: Bytes, cells: Words, count: int, quote: int, filters: Filte
         if column < count:
             start, end = cells[column, 0], cells[column, 1]
             if cells[column, 2]:
-                text, size = filters.long_text, 0
-                while start < end:
-                    text[size] = data[start]
-                    size, start = size + 1, start + (2 if data[start] == quote else 1)
-                start, end = 0, size
+                text = filters.long_text
+                start, end = 0, _unquote(data, start, end, quote, filters.long_text)
         test_field(filters.program, field, SCALAR if end > start else NULL, text, start, end)
     return judge(filters.program)
 
@@ -215,6 +234,23 @@ def _write_row(data: Bytes, cells: Words, count: int, columns: Words, rows: Word
         row = fingerprints.with_text(row, data, cells[column, 0], cells[column, 1])
     fingerprints.finish(row, rows, n)
     return -1
+
+
+@inlined
+def _write_values(
+    data: Bytes, cells: Words, count: int, quote: int, columns: Words, out: Attributes, n: int
+) -> None:
+    """Write event `n`'s values of the `BY` fields."""
+    at = out.bounds[n, 0] = values_start(out, n)
+    for field in range(len(columns)):
+        column = columns[field]
+        if column < count:
+            start, end = cells[column, 0], cells[column, 1]
+            if cells[column, 2]:
+                at = pack_value(out.spare, 0, _unquote(data, start, end, quote, out.spare), out, at)
+            else:
+                at = pack_value(data, start, end, out, at)
+        out.bounds[n, field + 1] = at
 
 
 @inlined
@@ -243,11 +279,11 @@ def scan(
     Returns why it stopped, where, the column to blame and the new `n`. Comments and stop words stop it,
     except in the row that starts at `cleared`, which the caller has found to be an edge.
     """
-    (ops, hints, stop_words, watched), (words, starts, notes, rows) = vocabulary, out
+    (ops, hints, stop_words, watched), (words, starts, notes, rows, attributes) = vocabulary, out
     cells = np.empty((MAX_COLUMNS, 3), np.int64)
     spare = np.empty(MAX_ID_BYTES, np.uint8)
     while at < len(data):
-        if n == notes.shape[1] or starts[3 * n] + EVENT_WORDS > len(words):
+        if n == notes.shape[1] or starts[3 * n] + EVENT_WORDS > len(words) or not values_fit(attributes, n):
             return FULL, at, 0, n
         may_stop = at != cleared and not layout.exact
         # Blanks and all comment marks sort at or below the slash, so most rows take one comparison.
@@ -277,6 +313,7 @@ def scan(
                     words[starts[3 * n + j]], starts[3 * n + j + 1] = 0, starts[3 * n + j] + 1
                 notes[DELTA, n], notes[FAILED, n] = -1, True
                 notes[TIME_START, n], notes[TIME_END, n] = at, at
+                write_no_attributes(attributes, n)
                 n, is_skipped = n + 1, True
         if is_skipped:
             at = end
@@ -304,6 +341,14 @@ def scan(
             column = _watch(data, cells, count, ops, hints, watched)
             if column >= 0:
                 return MAYBE_OP, at, column, n
+        if layout.count_column >= 0:
+            column = layout.count_column
+            weight = read_count(data, cells[column, 0], cells[column, 1]) if column < count else NO_COUNT
+            if weight == NO_COUNT:
+                return BAD_COUNT, at, column, n
+            attributes.counts[n] = weight
+        if len(filters.by_columns):
+            _write_values(data, cells, count, layout.quote, filters.by_columns, attributes, n)
         notes[DELTA, n], notes[FAILED, n] = delta, verdict == EDGE or delta < 0
         if layout.time >= 0:
             notes[TIME_START, n], notes[TIME_END, n] = (

@@ -16,7 +16,15 @@ from coverstream.formats.files.options import BLANKS
 from coverstream.formats.files.plan import Checks, Plan
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.report import Report
-from coverstream.formats.files.roles import CONDITIONS, NO_OP, ROW_FIELD, field_lists, flagged_roles
+from coverstream.formats.files.roles import (
+    BY,
+    CONDITIONS,
+    COUNT,
+    NO_OP,
+    ROW_FIELD,
+    field_lists,
+    flagged_roles,
+)
 from coverstream.formats.mapping import Mapping
 from coverstream.formats.policies import FILE_OP_WORDS, DateLikeNumbers, loose_name
 from coverstream.formats.times.patterns import UNIX, compact_pattern
@@ -52,6 +60,8 @@ class _Chooser:
             purpose: tuple(self._column(_how_named(purpose, name), name) for name in fields)
             for purpose, fields in field_lists(mapping).items()
         }
+        self.attributes = {*self.field_lists[COUNT], *self.field_lists[BY]}
+        """These columns play a role only if a flag says so."""
         self.tested, conditions = self.field_lists[CONDITIONS], Conditions(mapping)
         self.outcomes = {self.tested[conditions.fields.index(name)] for name in conditions.failed_fields}
         """The columns that say whether an event failed, and so are no op."""
@@ -98,7 +108,11 @@ class _Chooser:
         return loose_name(self.names[column]) if column < len(self.names) else None
 
     def _free(self) -> list[int]:
-        return [i for i in range(max(self.widest, len(self.names))) if i not in self.of.values()]
+        taken = self._taken()
+        return [i for i in range(max(self.widest, len(self.names))) if i not in taken]
+
+    def _taken(self) -> set[int]:
+        return self.attributes.union(self.of.values())
 
     def _layout(self) -> str:
         if self.names:
@@ -176,7 +190,7 @@ class _Chooser:
     def _op(self) -> None:
         if self.mapping.op is not None or max(self.widest, len(self.names)) < 3:
             return
-        if self.head.kind == "konect" and self.head.weights == "dynamic":
+        if self.head.kind == "konect" and self.head.weights == "dynamic" and 2 not in self.attributes:
             self.of["op"] = 2
         self._claim("op", names.OPS)
         if "op" in self.of or self.head.kind != "table":
@@ -328,7 +342,7 @@ class _Chooser:
         mark = self.head.dialect.delimiter
         if mark != BLANKS and len({row.text.count(mark) for row in self.rows}) == 1:
             return max(self.widest, self.rows[0].text.count(mark) + 1)
-        used = max(self.of.values()) + 1
+        used = max(self._taken()) + 1
         narrow = max(used, min((len(row.cells) for row in self.rows if len(row.cells) > 1), default=2))
         ids = self._values(self.of["u"])
         numbered = 2 * sum(map(str.isdecimal, ids)) >= len(ids)
@@ -351,7 +365,7 @@ class _Chooser:
             for i, words in values.items()
             if i not in op_columns and len(words) <= _MAX_LABELS and not all(map(names.is_number, words))
         ]
-        beyond = range(max(*free, *self.of.values()) + 1, MAX_COLUMNS)
+        beyond = range(max(*free, *self._taken()) + 1, MAX_COLUMNS)
         return [*op_columns, *beyond], labels
 
     def _numbered(self) -> bool:

@@ -54,7 +54,7 @@ def plan_json(
         plan = with_columns(plan, head, mapping, options.keep_times, source.report)
     except BadFile as error:
         raise _with_cause(error, first.text(0), mapping) from None
-    late_op = mapping.op is None and "op" not in plan.roles
+    late_op = mapping.op is None and "op" not in (*plan.roles, mapping.count, *mapping.by)
     return replace(plan, shape=replace(shape, late_op=late_op)), blocks
 
 

@@ -16,7 +16,7 @@ from coverstream.formats.files.json.values import Values
 from coverstream.formats.files.plan import JsonShape, Plan
 from coverstream.formats.files.problems import BadFile, shown
 from coverstream.formats.files.report import BY_WHERE, Report
-from coverstream.formats.files.roles import CONDITIONS, NO_OP, ROLES, ROW_FIELD
+from coverstream.formats.files.roles import BY, CONDITIONS, COUNT, NO_OP, ROLES, ROW_FIELD
 from coverstream.formats.json.records import Parsed, RecordParser, Refusal
 from coverstream.formats.mapping import Mapping
 from coverstream.model.events import Events
@@ -50,6 +50,7 @@ def _planned_parser(plan: Plan, mapping: Mapping, keys: Sequence[str], line: int
     paths: dict[str, Any] = dict.fromkeys(ROLES) | {role: keys[column] for role, column in plan.roles.items()}
     if "op" not in plan.roles and not cast(JsonShape, plan.shape).late_op:
         paths["op"] = NO_OP  # With no path, the parser would read a field named `op`.
+    lists = {purpose: tuple(keys[i] for i in columns) for purpose, columns in plan.field_lists.items()}
     planned = dataclasses.replace(
         mapping,
         **paths,
@@ -58,9 +59,12 @@ def _planned_parser(plan: Plan, mapping: Mapping, keys: Sequence[str], line: int
         insert_words=tuple(word for word, delta in plan.op_words.items() if delta > 0),
         delete_words=tuple(word for word, delta in plan.op_words.items() if delta < 0),
         graph_from_key=False,
-        row=tuple(keys[column] for column in plan.field_lists[ROW_FIELD]),
+        row=lists[ROW_FIELD],
+        count=next(iter(lists[COUNT]), None),
+        by=lists[BY],
+        unread=tuple(role for role in ROLES if paths[role] is None and role in lists[COUNT] + lists[BY]),
     )
-    return _parser(planned, [keys[column] for column in plan.field_lists[CONDITIONS]], line)
+    return _parser(planned, list(lists[CONDITIONS]), line)
 
 
 def _parser(mapping: Mapping, tested: list[str] | None, line: int) -> RecordParser:
@@ -130,8 +134,9 @@ class _Reader:
         )
 
     def _around_bad_times(self, values: Values, parsed: Parsed) -> list[Events]:
-        tested = self.parser.paths.extras[: len(self.parser.paths.extras) - len(self.mapping.row)]
-        untimed = RecordParser(dataclasses.replace(self.parser.mapping, timed=False), tested)
+        untimed = RecordParser(
+            dataclasses.replace(self.parser.mapping, timed=False), self.parser.paths.tested
+        )
         batches, bad = [], {refusal.index for refusal in parsed.refused}
         for is_bad, run in itertools.groupby(range(len(values.spans)), bad.__contains__):
             indexes = list(run)
