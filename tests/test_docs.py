@@ -157,9 +157,9 @@ def test_each_name_from_the_paper_is_found_at_the_code_that_the_index_cites():
 
 
 def test_the_examples_of_messages_fit_their_schemas():
-    for block, name in zip(
-        blocks(ROOT / "docs" / "results.md", "json"), ("result", "dead-letter"), strict=True
-    ):
+    result, failures, letter = blocks(ROOT / "docs" / "results.md", "json")
+    with_failures = f"{{{failures}, {result[1:]}"
+    for block, name in ((result, "result"), (with_failures, "result"), (letter, "dead-letter")):
         jsonschema.validate(
             json.loads(block), json.loads((ROOT / "schemas" / f"{name}.schema.json").read_text())
         )

@@ -54,7 +54,8 @@ LAYERS = {
         {"local"},
     ],
     "service": [
-        {"health"},
+        {"health", "incidents"},
+        {"graph_gauges"},
         {"kafka", "metrics"},
         {"state", "group"},
         {"client", "ingest", "solve"},

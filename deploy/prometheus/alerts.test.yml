@@ -409,3 +409,300 @@ tests:
       - eval_time: 30m
         alertname: CoverstreamTruncated
         exp_alerts: []
+
+  - name: CoverstreamSuspect says who, and holds while the leader changes
+    interval: 1m
+    input_series:
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="suspect"}'
+        values: 0x4 1x10 0x10
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="whole"}'
+        values: 0x30
+      - series: 'coverstream_graph_suspect_failure_rate{job="coverstream", graph="g", rank="1", suspect="upstream=a"}'
+        values: _x5 0.3 stale
+      - series: 'coverstream_graph_suspect_usual_rate{job="coverstream", graph="g", rank="1", suspect="upstream=a"}'
+        values: _x5 0.004 stale
+      - series: 'coverstream_graph_suspect_since_seconds{job="coverstream", graph="g", rank="1", suspect="upstream=a"}'
+        values: _x5 300 stale
+      - series: 'coverstream_graph_suspect_failure_rate{job="coverstream", graph="g", rank="1", suspect="version=1.4, zone=b"}'
+        values: _x6 0.41 stale
+      - series: 'coverstream_graph_suspect_usual_rate{job="coverstream", graph="g", rank="1", suspect="version=1.4, zone=b"}'
+        values: _x6 0.004 stale
+      - series: 'coverstream_graph_suspect_since_seconds{job="coverstream", graph="g", rank="1", suspect="version=1.4, zone=b"}'
+        values: _x6 300 stale
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CoverstreamSuspect, exp_alerts: []}
+      - eval_time: 6m
+        alertname: CoverstreamSuspect
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: warning}
+            exp_annotations:
+              summary: >-
+                Some of a graph's events fail more than is usual for them.
+              description: >-
+                version=1.4, zone=b: 41% fail, usually 0.4%, since 1970-01-01 00:05:00 +0000 UTC. See
+                coverstream show.
+              action: >-
+                Look at what changed for the first suspect. The page and coverstream show name it, and so does
+                this alert with METRIC_IDS. It needs FAILED and a past.
+      - eval_time: 15m
+        alertname: CoverstreamSuspect
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: warning}
+            exp_annotations: &Suspect
+              summary: >-
+                Some of a graph's events fail more than is usual for them.
+              description: >-
+                See coverstream show.
+              action: >-
+                Look at what changed for the first suspect. The page and coverstream show name it, and so does
+                this alert with METRIC_IDS. It needs FAILED and a past.
+      - {eval_time: 15m, alertname: CoverstreamGraphFailsMore, exp_alerts: []}
+      - {eval_time: 20m, alertname: CoverstreamSuspect, exp_alerts: []}
+
+  - name: CoverstreamSuspect gives rates without METRIC_IDS
+    interval: 1m
+    input_series:
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="suspect"}'
+        values: 1x9
+      - series: 'coverstream_graph_suspect_failure_rate{job="coverstream", graph="g", rank="1"}'
+        values: 0.41x9
+      - series: 'coverstream_graph_suspect_usual_rate{job="coverstream", graph="g", rank="1"}'
+        values: 0.004x9
+      - series: 'coverstream_graph_suspect_since_seconds{job="coverstream", graph="g", rank="1"}'
+        values: 300x9
+      - series: 'coverstream_graph_suspect_failure_rate{job="coverstream", graph="g", rank="2"}'
+        values: 0.2x9
+      - series: 'coverstream_graph_suspect_usual_rate{job="coverstream", graph="g", rank="2"}'
+        values: 0.004x9
+      - series: 'coverstream_graph_suspect_since_seconds{job="coverstream", graph="g", rank="2"}'
+        values: 300x9
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: CoverstreamSuspect
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: warning}
+            exp_annotations:
+              summary: >-
+                Some of a graph's events fail more than is usual for them.
+              description: >-
+                Suspect 1: 41% fail, usually 0.4%, since 1970-01-01 00:05:00 +0000 UTC. Suspect 2: 20% fail,
+                usually 0.4%, since 1970-01-01 00:05:00 +0000 UTC. See coverstream show.
+              action: >-
+                Look at what changed for the first suspect. The page and coverstream show name it, and so does
+                this alert with METRIC_IDS. It needs FAILED and a past.
+
+  - name: CoverstreamSuspect holds across a rebalance
+    interval: 1m
+    input_series:
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="suspect"}'
+        values: 1x5 stale
+      - series: 'coverstream_incidents{job="coverstream", instance="b", graph="g", kind="suspect"}'
+        values: _x8 1x5
+    alert_rule_test:
+      - eval_time: 7m
+        alertname: CoverstreamSuspect
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: warning}
+            exp_annotations: *Suspect
+      - eval_time: 8m
+        alertname: CoverstreamSuspect
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: warning}
+            exp_annotations: *Suspect
+
+  - name: CoverstreamSuspect fires for graphs without metrics of their own
+    interval: 1m
+    input_series:
+      - series: 'coverstream_incidents{job="coverstream", instance="a", kind="suspect"}'
+        values: 7x5
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: CoverstreamSuspect
+        exp_alerts:
+          - exp_labels: {job: coverstream, severity: warning}
+            exp_annotations: *Suspect
+
+  - name: A moment of suspicion fires nothing
+    interval: 1m
+    input_series:
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="suspect"}'
+        values: 0 1 0x9
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="whole"}'
+        values: 0x4 1 0x5
+    alert_rule_test:
+      - {eval_time: 2m, alertname: CoverstreamSuspect, exp_alerts: []}
+      - {eval_time: 6m, alertname: CoverstreamGraphFailsMore, exp_alerts: []}
+
+  - name: CoverstreamGraphFailsMore alone fires while the blame moves between many hosts and everything
+    interval: 1m
+    input_series:
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="suspect"}'
+        values: 0 0 1 0 1 0 1 1x9
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="whole"}'
+        values: 0 1 0 1 0 1 0 0x9
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: CoverstreamGraphFailsMore
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: critical}
+            exp_annotations: &GraphFailsMore
+              summary: >-
+                A graph fails more than usual as a whole.
+              description: >-
+                See coverstream show.
+              action: >-
+                Look at what all its events share, such as a database or the network, or add a field that
+                would tell them apart to BY. It needs FAILED and a past.
+      - eval_time: 6m
+        alertname: CoverstreamGraphFailsMore
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: critical}
+            exp_annotations: *GraphFailsMore
+      - {eval_time: 6m, alertname: CoverstreamSuspect, exp_alerts: []}
+      - {eval_time: 12m, alertname: CoverstreamGraphFailsMore, exp_alerts: []}
+      - eval_time: 12m
+        alertname: CoverstreamSuspect
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: warning}
+            exp_annotations: *Suspect
+
+  - name: CoverstreamGraphFailsMore holds across a rebalance
+    interval: 1m
+    input_series:
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="whole"}'
+        values: 1x5 stale
+      - series: 'coverstream_incidents{job="coverstream", instance="b", graph="g", kind="whole"}'
+        values: _x8 1x5
+    alert_rule_test:
+      - eval_time: 7m
+        alertname: CoverstreamGraphFailsMore
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: critical}
+            exp_annotations: *GraphFailsMore
+      - eval_time: 8m
+        alertname: CoverstreamGraphFailsMore
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: critical}
+            exp_annotations: *GraphFailsMore
+
+  - name: CoverstreamTrafficGone fires once when nothing arrives, and outlasts the past and a restart
+    interval: 1m
+    input_series:
+      - series: 'coverstream_baseline_events_total{job="coverstream"}'
+        values: 0+600x5 3000x14 0x30
+      - series: 'coverstream_seconds_since_last_event{job="coverstream"}'
+        values: 0x5 60+60x13 Inf+0x20 0x9
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="traffic_gone"}'
+        values: 0x6 1x12 stale
+    alert_rule_test:
+      - {eval_time: 6m, alertname: CoverstreamTrafficGone, exp_alerts: []}
+      - eval_time: 8m
+        alertname: CoverstreamTrafficGone
+        exp_alerts:
+          - exp_labels: {job: coverstream, severity: critical}
+            exp_annotations:
+              summary: >-
+                Events have stopped coming, so failures would go unseen.
+              description: >-
+                No event for 3m 0s. See coverstream show.
+              action: >-
+                Check the log shipper and the producers, and then whether events are late or refused. It needs
+                FAILED.
+      - eval_time: 38m
+        alertname: CoverstreamTrafficGone
+        exp_alerts:
+          - exp_labels: {job: coverstream, severity: critical}
+            exp_annotations: &TrafficGone
+              summary: >-
+                Events have stopped coming, so failures would go unseen.
+              description: >-
+                See coverstream show.
+              action: >-
+                Check the log shipper and the producers, and then whether events are late or refused. It needs
+                FAILED.
+      - {eval_time: 45m, alertname: CoverstreamTrafficGone, exp_alerts: []}
+
+  - name: CoverstreamTrafficGone fires for one graph among others, and holds across a rebalance
+    interval: 1m
+    input_series:
+      - series: 'coverstream_seconds_since_last_event{job="coverstream"}'
+        values: 0x30
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="traffic_gone"}'
+        values: 0x6 1x3 stale
+      - series: 'coverstream_incidents{job="coverstream", instance="b", graph="g", kind="traffic_gone"}'
+        values: _x13 1x3 0x9
+      - series: 'coverstream_graph_seconds_since_last_event{job="coverstream", graph="g"}'
+        values: 0x5 60+60x4 stale
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: CoverstreamTrafficGone
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: critical}
+            exp_annotations:
+              summary: >-
+                Events have stopped coming, so failures would go unseen.
+              description: >-
+                No event for 3m 0s. See coverstream show.
+              action: >-
+                Check the log shipper and the producers, and then whether events are late or refused. It needs
+                FAILED.
+      - eval_time: 12m
+        alertname: CoverstreamTrafficGone
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: critical}
+            exp_annotations: *TrafficGone
+      - {eval_time: 22m, alertname: CoverstreamTrafficGone, exp_alerts: []}
+
+  - name: CoverstreamTrafficGone stays quiet for a topic that is often silent
+    interval: 1m
+    input_series:
+      - series: 'coverstream_baseline_events_total{job="coverstream"}'
+        values: 0+2x5 10x20
+      - series: 'coverstream_seconds_since_last_event{job="coverstream"}'
+        values: 0x5 60+60x20
+    alert_rule_test:
+      - {eval_time: 12m, alertname: CoverstreamTrafficGone, exp_alerts: []}
+
+  - name: CoverstreamTrafficGone stays quiet for an idle process beside a busy one
+    interval: 1m
+    input_series:
+      - series: 'coverstream_baseline_events_total{job="coverstream"}'
+        values: 0+600x20
+      - series: 'coverstream_seconds_since_last_event{job="coverstream", instance="a"}'
+        values: 0x20
+      - series: 'coverstream_seconds_since_last_event{job="coverstream", instance="b"}'
+        values: 0+60x20
+    alert_rule_test:
+      - {eval_time: 12m, alertname: CoverstreamTrafficGone, exp_alerts: []}
+
+  - name: CoverstreamVertexStandsOut waits until a host that was always worse rises
+    interval: 1m
+    input_series:
+      - series: 'coverstream_graph_ranking_share{job="coverstream", graph="g", list="contrast", rank="1"}'
+        values: 0.4x35
+      - series: 'coverstream_graph_contrast_risen{job="coverstream", graph="g"}'
+        values: 0x20 1x15
+    alert_rule_test:
+      - {eval_time: 20m, alertname: CoverstreamVertexStandsOut, exp_alerts: []}
+      - eval_time: 30m
+        alertname: CoverstreamVertexStandsOut
+        exp_alerts:
+          - exp_labels: {job: coverstream, graph: g, severity: warning}
+            exp_annotations:
+              summary: >-
+                A vertex fails more than the rest, and has over a tenth of the failures.
+              action: >-
+                Look at that vertex. The page and coverstream show name it, and so does this alert with
+                METRIC_IDS. It needs FAILED.
+
+  - name: CoverstreamVertexStandsOut gives way to CoverstreamGraphFailsMore
+    interval: 1m
+    input_series:
+      - series: 'coverstream_graph_ranking_share{job="coverstream", graph="g", list="contrast", rank="1"}'
+        values: 0.4x35
+      - series: 'coverstream_graph_contrast_risen{job="coverstream", graph="g"}'
+        values: 1x35
+      - series: 'coverstream_incidents{job="coverstream", instance="a", graph="g", kind="whole"}'
+        values: 1x35
+    alert_rule_test:
+      - {eval_time: 30m, alertname: CoverstreamVertexStandsOut, exp_alerts: []}

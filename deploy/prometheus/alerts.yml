@@ -2,6 +2,84 @@
 groups:
   - name: coverstream
     rules:
+      # The first three alerts have no label that changes during an incident. The part of each with ALERTS
+      # keeps it firing through a rebalance or a lull. Without a graph label, one is for all the graphs that
+      # have no metrics of their own.
+      - alert: CoverstreamSuspect
+        expr: |-
+          (
+            max by (job, graph) (coverstream_incidents{kind="suspect"}) > 0
+            unless max by (job, graph) (max_over_time(coverstream_incidents{kind="whole"}[2m])) > 0
+          ) or (
+            max by (job, graph) (max_over_time(coverstream_incidents{kind=~"suspect|whole"}[3m])) > 0
+            and on (job, graph) ALERTS{alertname="CoverstreamSuspect", alertstate="firing"}
+          )
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Some of a graph's events fail more than is usual for them.
+          description: &leaders >-
+            {{ $of := printf "job=%q, graph=%q" $labels.job $labels.graph -}}
+            {{ range printf "topk by (rank) (1, coverstream_graph_suspect_failure_rate{%s})" $of | query | sortByLabel "rank" -}}
+            {{ $one := printf "{%s, rank=%q}" $of .Labels.rank -}}
+            {{ or .Labels.suspect (print "Suspect " .Labels.rank) }}: {{ humanizePercentage .Value }} fail
+            {{- with print "coverstream_graph_suspect_usual_rate" $one | query }}, usually {{ first . | value | humanizePercentage }}{{ end }}
+            {{- with print "coverstream_graph_suspect_since_seconds" $one | query }}, since {{ first . | value | humanizeTimestamp }}{{ end }}.
+            {{ end }}See coverstream show.
+          action: >-
+            Look at what changed for the first suspect. The page and coverstream show name it, and so does
+            this alert with METRIC_IDS. It needs FAILED and a past.
+
+      - alert: CoverstreamGraphFailsMore
+        expr: |-
+          (
+            max by (job, graph) (coverstream_incidents{kind=~"suspect|whole"}) > 0
+            and max by (job, graph) (max_over_time(coverstream_incidents{kind="whole"}[2m])) > 0
+          ) or (
+            max by (job, graph) (max_over_time(coverstream_incidents{kind="whole"}[4m])) > 0
+            and on (job, graph) ALERTS{alertname="CoverstreamGraphFailsMore", alertstate="firing"}
+          )
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A graph fails more than usual as a whole.
+          description: *leaders
+          action: >-
+            Look at what all its events share, such as a database or the network, or add a field that would
+            tell them apart to BY. It needs FAILED and a past.
+
+      # When nothing at all arrives, there is one alert for the job, and none starts for its graphs.
+      - alert: CoverstreamTrafficGone
+        expr: |-
+          (
+            min by (job) (coverstream_seconds_since_last_event) > 90
+            and (
+              sum by (job) (increase(coverstream_baseline_events_total[10m])) > 200
+              or max by (job) (coverstream_incidents{kind="traffic_gone"}) > 0
+            )
+          ) or (
+            max by (job) (ALERTS{alertname="CoverstreamTrafficGone", alertstate="firing", graph=""})
+            unless min by (job) (coverstream_seconds_since_last_event) <= 90
+          ) or (
+            max by (job, graph) (coverstream_incidents{kind="traffic_gone"}) > 0
+            unless on (job) min by (job) (coverstream_seconds_since_last_event) > 90
+          ) or (
+            max by (job, graph) (max_over_time(coverstream_incidents{kind="traffic_gone"}[3m])) > 0
+            and on (job, graph) ALERTS{alertname="CoverstreamTrafficGone", alertstate="firing"}
+          )
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Events have stopped coming, so failures would go unseen.
+          description: >-
+            {{ $own := printf "coverstream_graph_seconds_since_last_event{job=%q, graph=%q}" $labels.job $labels.graph -}}
+            {{ $all := printf "min(coverstream_seconds_since_last_event{job=%q}) > 90 < +Inf" $labels.job -}}
+            {{ with print $own " or " $all | query }}No event for {{ first . | value | humanizeDuration }}.
+            {{ end }}See coverstream show.
+          action: >-
+            Check the log shipper and the producers, and then whether events are late or refused. It needs
+            FAILED.
+
       - alert: CoverstreamDown
         expr: up{job="coverstream"} == 0 or absent(up{job="coverstream"})
         for: 2m
@@ -106,7 +184,10 @@ groups:
             larger K under a new GROUP_ID.
 
       - alert: CoverstreamVertexStandsOut
-        expr: max by (job, graph, vertex) (coverstream_graph_ranking_share{list="contrast", rank="1"}) > 0.1
+        expr: |-
+          max by (job, graph, vertex) (coverstream_graph_ranking_share{list="contrast", rank="1"}) > 0.1
+          unless on (job, graph) coverstream_graph_contrast_risen == 0
+          unless on (job, graph) ALERTS{alertname="CoverstreamGraphFailsMore", alertstate="firing"}
         for: 2m
         labels: {severity: warning}
         annotations:

@@ -5,26 +5,22 @@
 
 import contextlib
 import json
-import math
 import re
-import subprocess
 import time
-from http.client import HTTPConnection
-from urllib.parse import urlencode
 
-import psutil
 import pytest
 import yaml
 
 from coverstream.config.settings import Settings
-from coverstream.result import Contrast, Coverage, Ranking, Result, Suspect
+from coverstream.result import Contrast, Coverage, Ranking, Suspect
 from coverstream.service.metrics import Metrics
 from tests import needs
+from tests.deploy.prometheus import RULES, Prometheus
 from tests.deploy.tools import DEPLOY, ROOT, succeed
+from tests.results import failing, suspect
 from tests.topics import write_topic
 from tests.waiting import eventually
 
-RULES = DEPLOY / "prometheus"
 DASHBOARD = DEPLOY / "grafana" / "dashboards" / "coverstream.json"
 VARIABLES = {"$job": "coverstream", "$__rate_interval": "1m", "$__range": "15m"}
 
@@ -34,13 +30,11 @@ def alerts():
 
 
 def metric_rows():
-    metrics = Metrics(Settings.only(), ["a_reason"])
+    metrics = Metrics(Settings.only(failed="a = 1", window=60), ["a_reason"])
     metrics.lag.labels("ingest", 0)
-    result = dict.fromkeys(("version", "k", "lower_bound", "edges", "stray_deletes", "sketch_bytes"), 1)
-    result |= {"graph": "g", "problem": "cover", "status": "yes", "solution": ["a"], "minimum": True}
     contrast = Contrast(9, 0, [Suspect("a", "v", 1, 0)])
-    result["ranking"] = Ranking(edges=Coverage(0, 0, []), events=None, contrast=contrast, offsets={})
-    metrics.graphs.show(b"g", Result(**result, forced=[], witness=None, reason=None, offsets={}).to_json())
+    ranking = Ranking(edges=Coverage(0, 0, []), events=None, contrast=contrast, offsets={})
+    metrics.graphs.show(b"shop", failing(suspect(v="a"), ranking=ranking).to_json())
     for family in metrics.registry.collect():
         if not family.name.startswith("coverstream_process_"):
             name = family.name + "_total" * (family.type == "counter")
@@ -73,46 +67,34 @@ def test_every_alert_fires_on_its_case_and_not_on_a_near_miss():
     succeed(needs.program("promtool"), "test", "rules", RULES / "alerts.test.yml")
 
 
+def test_the_dashboard_opens_on_rates_and_suspects_and_names_a_lone_bar():
+    panels = json.loads(DASHBOARD.read_text())["panels"]
+    assert [panel["title"] for panel in panels if panel["gridPos"]["y"] == 0] == ["Failure rate", "Suspects"]
+    # Without `displayName`, Grafana leaves out the name of a bar gauge's only series.
+    bars = [panel["fieldConfig"]["defaults"] for panel in panels if panel["type"] == "bargauge"]
+    assert bars
+    assert all("displayName" in bar for bar in bars)
+
+
 @pytest.fixture
 def prometheus(tmp_path):
     """Takes targets, starts Prometheus with the shipped configuration, and returns a way to query."""
-    program, started = needs.program("prometheus"), []
-
-    def start(*targets):
-        config = yaml.safe_load((RULES / "prometheus.yml").read_text())
-        config["global"]["scrape_interval"] = "250ms"
-        config["rule_files"] = [str(RULES / name) for name in config["rule_files"]]
-        config["scrape_configs"][0]["static_configs"] = [{"targets": list(targets)}]
-        (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(config))
-        flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=data"]
-        started.append(subprocess.Popen([program, *flags, "--web.listen-address=127.0.0.1:0"], cwd=tmp_path))
-        sockets = psutil.Process(started[0].pid).net_connections
-        (port,) = eventually(lambda: [s.laddr.port for s in sockets() if s.status == psutil.CONN_LISTEN])
-
-        def query(expression):
-            with contextlib.closing(HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
-                connection.request("GET", f"/api/v1/query?{urlencode({'query': expression})}")
-                response = connection.getresponse()
-                body = response.read()
-            if response.status == 503:  # It is starting.
-                return []
-            assert response.status == 200, (expression, body)
-            values = (float(series["value"][1]) for series in json.loads(body)["data"]["result"])
-            return [value for value in values if not math.isnan(value)]
-
-        return query
-
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
+    with contextlib.ExitStack() as stack:
+        yield (
+            lambda *targets: (
+                stack.enter_context(Prometheus(tmp_path, {"coverstream": targets}, "250ms")).values
+            )
+        )
 
 
 def test_every_panel_and_every_alert_finds_data_in_a_real_prometheus(prometheus, pipelines):
     pipeline = pipelines(k=3, partitions=1)
     process = pipeline.start()
-    outcomes = pipelines(k=3, partitions=1, failed="failed = true", metric_ids=True)
+    outcomes = pipelines(k=3, partitions=1, failed="failed = true", metric_ids=True, window="1h", past="4h")
     query = prometheus(*(one.url.removeprefix("http://") for one in (process, outcomes.start())))
+    for minutes in range(180, 60, -20):
+        calm = [("web", "db"), ("web", "cache")] * 50
+        outcomes.insert(calm, "calls", failed=False, time=time.time() - 60 * minutes)
     outcomes.insert([("web", "db")] * 50, "calls")
     outcomes.insert([("web", "cache")] * 50, "calls", failed=False)
     process.wait_until_ready()
@@ -139,6 +121,7 @@ def test_every_panel_and_every_alert_finds_data_in_a_real_prometheus(prometheus,
     eventually(lambda: sorted(query(panels["Answers"][0])) == [0, 0, 1])
     assert query('coverstream_graph_ranking_share{list="contrast", rank="1", vertex="db"}') == [1]
     assert query('coverstream_graph_ranking_share{graph="few", list="edges", rank="1", vertex=""}') == [1]
+    eventually(lambda: query('coverstream_graph_suspect_failure_rate{rank="1", suspect="v=db"}') == [1])
     assert query(panels["Dead letters"][0])[0] >= 1
     assert query(next(rule["expr"] for rule in alerts() if rule["alert"] == "CoverstreamDeadLetters"))
 

@@ -6,7 +6,7 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 
-from coverstream.result import Contrast, Coverage, Ranking, Result
+from coverstream.result import Contrast, Coverage, Failures, Ranking, Result, SuspectGroup, Window
 from coverstream.support.logs import printable
 
 _BAR, _NAME_WIDTH = 20, 40
@@ -34,6 +34,75 @@ def print_text(text: str) -> None:
 
 
 def describe(result: Result) -> str:
+    graph, solution = printable(result.graph), [f"  {listing(result.solution)}"] if result.solution else []
+    if not (failures := result.failures):
+        ranking = _ranking_lines(result.ranking) if result.ranking else ()
+        return "\n".join([f"{graph}: {_answer(result)}", *solution, *ranking])
+    # The ranking's lists are left to the JSON: they name someone on a calm day too.
+    cover = [f"  The failed edges: {_answer(result)}", *(f"  {line}" for line in solution)]
+    return "\n".join([describe_failures(result.graph, failures, result.window), *cover])
+
+
+def describe_failures(graph: str, failures: Failures, window: Window | None) -> str:
+    lines = [f"{printable(graph)}: {_headline(failures)}", *(f"  {note}" for note in _notes(failures))]
+    names = [_suspect_name(suspect) for suspect in failures.suspects]
+    width = min(max(map(len, names), default=0), _NAME_WIDTH)
+    usual = "usually" if failures.against == "past" else "the rest"
+    for name, suspect in zip(names, failures.suspects, strict=True):
+        rate = f"{_percent(suspect.failed / suspect.events)} of {suspect.events:,}"
+        since = "" if suspect.since is None else f", since {_time_of_day(suspect.since, window)}"
+        lines.append(f"  {name:{width}}   {rate}, {usual} {_percent(suspect.usual_rate)}{since}")
+    return "\n".join(lines)
+
+
+def _headline(failures: Failures) -> str:
+    if not failures.events:
+        usual = failures.usual_events
+        return f"the traffic is gone: no events, usually {usual:,}" if usual else "no events"
+    rate = f"{_percent(failures.failed / failures.events)} of {failures.events:,} events fail"
+    return rate if failures.usual_rate is None else f"{rate}, usually {_percent(failures.usual_rate)}"
+
+
+def _notes(failures: Failures) -> Iterator[str]:
+    """What the suspects are held against, and what it means that there are none."""
+    if not failures.events:
+        return
+    if failures.events < (failures.usual_events or 0) / 2:
+        yield f"Few events: a full window usually has {failures.usual_events:,}."
+    if failures.against == "past":
+        if not failures.suspects:
+            yield "Nobody fails more than usual."
+    elif failures.suspects:
+        yield "Who fails more than the rest (there is too little past to say what is usual):"
+    elif failures.failed == failures.events:
+        yield "There is nothing to compare with: every event fails, and there is too little past."
+    elif failures.failed:
+        yield "Nobody fails more than the rest. There is too little past to say whether this rate is usual."
+
+
+def _suspect_name(suspect: SuspectGroup) -> str:
+    parts = (f"{_quoted(field)} {_quoted(value)}" for field, value in suspect.fields.items())
+    return " and ".join(parts) or "everything"
+
+
+def _percent(share: float) -> str:
+    """About two digits, and more where those would round to none or to all."""
+    for digits in range(0 if share >= 0.1 else 1 if share >= 0.001 else 2, 12):
+        text = f"{100 * share:.{digits}f}"
+        if 0 < float(text) < 100:
+            return f"{text}%"
+    return f"{share:.0%}"
+
+
+def _time_of_day(seconds: float, window: Window | None) -> str:
+    """With its date, unless that is the date of the window's end."""
+    date, _, time = when(seconds).partition("T")
+    if not time or not window or not when(window.end).startswith(date):
+        return when(seconds)
+    return f"{time.removesuffix('Z').removesuffix(':00')} UTC"
+
+
+def _answer(result: Result) -> str:
     noun = _NOUNS[result.problem]
     if result.solution is not None:
         proof = "minimum" if result.minimum else f"the minimum is at least {result.lower_bound}"
@@ -47,9 +116,7 @@ def describe(result: Result) -> str:
         facts.append(f"{result.stray_deletes:,} stray deletes")
     if result.window:
         facts.append(f"from {when(result.window.start)} to {when(result.window.end)}")
-    line = f"{printable(result.graph)}: {verdict}; {', '.join(facts)}"
-    lines = [line, f"  {listing(result.solution)}"] if result.solution else [line]
-    return "\n".join([*lines, *(_ranking_lines(result.ranking) if result.ranking else ())])
+    return f"{verdict}; {', '.join(facts)}"
 
 
 def _ranking_lines(ranking: Ranking) -> Iterator[str]:

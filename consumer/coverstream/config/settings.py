@@ -374,7 +374,7 @@ class Settings(BaseSettings):
     metric_graphs: int = setting(
         20, Group.HTTP, "How many graphs get metrics of their own.", takes="N", ge=0, le=10_000
     )
-    metric_ids: bool = setting(False, Group.HTTP, "Name the ranked vertices in the labels of metrics.")
+    metric_ids: bool = setting(False, Group.HTTP, "Name ranked vertices and suspects in metrics' labels.")
     stall_timeout: Seconds = setting(
         120,
         Group.HTTP,

@@ -1,82 +1,26 @@
-"""Every metric, once. No label grows with the number of graphs past `METRIC_GRAPHS`."""
+"""The metrics of a process. `graph_gauges` has those of single graphs."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
-from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.core import Metric as MetricFamily
-from prometheus_client.registry import Collector
 
 from coverstream.config.settings import Settings
 from coverstream.engines.pdpsa.sketch import Pdpsa
 from coverstream.engines.spec import Metric
 from coverstream.native.arrays import Words
 from coverstream.pipeline.shard import Shard
-from coverstream.result import Result, Share, Status, Suspect
+from coverstream.result import Status
+from coverstream.service.graph_gauges import GraphGauges
 from coverstream.service.health import GRACE_PERIODS
-from coverstream.support.logs import printable
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 from coverstream.support.process_metrics import ProcessMetrics
 
 _REMATCHES = (Metric.LOW_DEGREE, Metric.HIGH_DEGREE, Metric.EXPOSED, Metric.FAILED)
 _SECONDS = (0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
-_RANKS = 5
 _SIZES = (0, 4, 16, 64, 256, 1024, 4096, 16384, 65536, 1048576)
-
-
-class GraphGauges(Collector):
-    """The last results of a bounded number of graphs: those that came earliest."""
-
-    def __init__(self, most: int, with_ids: bool) -> None:
-        self._most, self._with_ids = most, with_ids
-        self._results: dict[bytes, bytes] = {}
-
-    def show(self, name: bytes, result: bytes) -> None:
-        if name in self._results or len(self._results) < self._most:
-            self._results[name] = result
-
-    def forget(self, names: Iterable[bytes]) -> None:
-        for name in names:
-            self._results.pop(name, None)
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        def family(name: str, text: str, *labels: str) -> GaugeMetricFamily:
-            return GaugeMetricFamily(f"coverstream_graph_{name}", text, labels=["graph", *labels])
-
-        status = family("status", "1 for the status of a graph's last result.", "status")
-        size = family("solution_size", "The size of a graph's solution, while it has one.")
-        bound = family("lower_bound", "The proven bound on a graph's optimum.")
-        edges = family("edges", "A graph's inserts minus deletes.")
-        ranked = ("list", "rank", "vertex") if self._with_ids else ("list", "rank")
-        share = family("ranking_share", "The share of a leading vertex in a list of the ranking.", *ranked)
-        baseline = family(
-            "ranking_baseline", "In the contrast, that vertex's share of the baseline.", *ranked
-        )
-        # Two names may look alike once their control characters are spelled out, and a series must be unique.
-        results = {printable(r.graph): r for r in map(Result.from_json, list(self._results.values()))}
-        for graph, result in results.items():
-            for name in get_args(Status):
-                status.add_metric([graph, name], result.status == name)
-            if result.solution is not None:
-                size.add_metric([graph], len(result.solution))
-            bound.add_metric([graph], result.lower_bound)
-            edges.add_metric([graph], result.edges)
-            for name, place, vertex in _leaders(result):
-                labels = [graph, name, str(place)]
-                if self._with_ids:
-                    labels.append(printable(vertex.id))
-                share.add_metric(labels, vertex.share)
-                if isinstance(vertex, Suspect):
-                    baseline.add_metric(labels, vertex.baseline)
-        yield from (status, size, bound, edges, share, baseline)
-
-
-def _leaders(result: Result) -> Iterator[tuple[str, int, Share | Suspect]]:
-    """The first vertices of each list, with the list's name and their place from 1."""
-    for name in ("edges", "events", "contrast"):
-        if listed := getattr(result.ranking, name, None):
-            for place, vertex in enumerate(listed.vertices[:_RANKS], 1):
-                yield name, place, vertex
 
 
 class _Registry(CollectorRegistry):
@@ -89,11 +33,12 @@ class _Registry(CollectorRegistry):
 
 
 class Metrics:
-    def __init__(self, settings: Settings, reasons: Iterable[str] = ()) -> None:
+    def __init__(self, settings: Settings, reasons: Iterable[str] = (), clock: Clock = SYSTEM_CLOCK) -> None:
         """`reasons` are those of dead letters. They start at 0, so that a rate sees the earliest one."""
         registry = self.registry = _Registry()
         registry.register(ProcessMetrics())
-        self.graphs = GraphGauges(settings.metric_graphs, settings.metric_ids)
+        self._clock, self._last_event_at = clock, -math.inf
+        self.graphs = GraphGauges(settings, clock)
         registry.register(self.graphs)
 
         def counter(name: str, text: str, *labels: str) -> Counter:
@@ -123,6 +68,9 @@ class Metrics:
         self.results = {status: results.labels(status) for status in get_args(Status)}
 
         gauge("k", "The largest solution asked for.").set(settings.k)
+        gauge(
+            "seconds_since_last_event", "The time since this process read an event. +Inf until the first."
+        ).set_function(lambda: clock.monotonic() - self._last_event_at)
         self.ready = gauge("ready", "1 while /readyz passes.")
         self.health_issues = gauge("trouble", "1 while a health issue of this kind lasts.", "kind")
         self.lag = gauge(
@@ -166,6 +114,9 @@ class Metrics:
         for stage in ("ingest", "solve"):
             for ending in ("committed", "failed"):
                 self.commits.labels(stage, ending)
+
+    def note_events(self) -> None:
+        self._last_event_at = self._clock.monotonic()
 
     def show_mapping_warnings(self, kinds: list[str]) -> None:
         for kind in ("absent_field", "unread_op"):

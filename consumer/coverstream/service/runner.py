@@ -54,7 +54,7 @@ class Service:
             )
         self._settings, self._exit_at_end, self._cluster = settings, exit_at_end, cluster
         self._clock, self._after_warmup = clock, after_warmup
-        self._metrics = Metrics(settings, (*REASONS, *MORE_REASONS))
+        self._metrics = Metrics(settings, (*REASONS, *MORE_REASONS), clock)
         self.server = Server(settings, self._metrics.registry)
         self._stop = threading.Event()
         self._failure: Exception | None = None

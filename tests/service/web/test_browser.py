@@ -119,10 +119,11 @@ def test_the_page_leads_with_the_ranking_also_beside_a_no(page):
     expect(page.locator("#ranking .edges li bdi")).to_have_text([MARKUP, QUOTES])
 
 
-def test_the_contrast_comes_before_the_other_lists(browser, pipelines):
+def test_the_failures_come_before_the_other_lists(browser, pipelines):
     pipeline = pipelines(failed="failed = true")
-    pipeline.insert([("web", "db")] * 50)
+    pipeline.insert([("web", MARKUP)] * 50)
     pipeline.insert([("web", "cache")] * 50, failed=False)
     with browser.new_page() as page:
         page.goto(pipeline.start().url)
-        expect(page.locator(".lists > :first-child li")).to_have_text(["db100.0% as v, against 0.0%"])
+        expect(page.locator("#ranking h2").first).to_have_text("50.0% of 100 events fail")
+        expect(page.locator(".failures li")).to_have_text([f"v {MARKUP}100.0% of 50, the rest 0.0%"])

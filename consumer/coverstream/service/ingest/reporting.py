@@ -54,6 +54,8 @@ class Reporter:
         metrics.skipped_events.inc(parsed.skipped)
         metrics.tombstones.inc(parsed.tombstones)
         metrics.late_events.inc(applied.late)
+        if applied.inserts or applied.deletes or applied.succeeded:
+            metrics.note_events()
 
     def _add_dead_letters(self, partition: InputPartition, taken: Taken) -> None:
         topics = self._topics

@@ -116,6 +116,6 @@ class Publisher:
         if not graph.summaries:  # It is empty, and its last result says so.
             commit.remove_graph(partition, name)
             self._searches.forget(partition.number, name)
-            self._gauges.forget([name])
+            self._gauges.free(name, partition.number)
         elif graph.last:
             self._gauges.show(name, graph.last)

@@ -53,7 +53,7 @@ class Solve(Stage[KernelsPartition]):
 
     def _on_drop(self, partition: int) -> None:
         if partition in self.partitions:
-            self.context.metrics.graphs.forget(self.partitions[partition].graphs)
+            self.context.metrics.graphs.drop(partition, self.partitions[partition].graphs)
         self._searches.cancel(partition)
 
     def _has_work(self) -> bool:

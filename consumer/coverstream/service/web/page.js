@@ -73,12 +73,32 @@ function rankedList(kind, title, meaning, list) {
     rows.length ? html("ol", {}, rows) : html("p", {}, kind === "contrast" ? "Nobody stands out." : "There are none."));
 }
 
+function failuresPart({ events, failed, usual_events, usual_rate, against, suspects }) {
+  const rate = (share) => (share > 0 && share < 0.001 ? "under 0.1%" : percent(share));
+  const past = against === "past";
+  const usually = usual_rate === null ? "" : `, usually ${rate(usual_rate)}`;
+  const headline = events ? `${rate(failed / events)} of ${count(events, "event")} fail${usually}`
+    : usual_events ? `The traffic is gone: no events, usually ${number(usual_events)}` : "No events";
+  const nobody = past ? "Nobody fails more than usual."
+    : failed === events ? "Every event fails, so there is nothing to compare with." : "Nobody fails more than the rest.";
+  const rows = suspects.slice(0, MOST_RANKED).map((one) => html("li", {},
+    idText(Object.entries(one.fields).map((pair) => pair.join(" ")).join(" and ") || "everything"),
+    drawShare(one.failed / one.events),
+    html("span", { class: "share" }, `${rate(one.failed / one.events)} of ${number(one.events)}`,
+      html("span", { class: "note" }, `, ${past ? "usually" : "the rest"} ${rate(one.usual_rate)}`,
+        one.since !== null && `, since ${clock(one.since)}`))));
+  return html("div", { class: "lists failures" }, html("div", {}, html("h2", {}, headline),
+    events > 0 && !past && note("There is too little past to say what is usual, so each is held against the rest."),
+    rows.length ? html("ol", {}, rows) : events > 0 && html("p", {}, nobody)));
+}
+
 function rankingCard(result) {
   const title = html("h1", {}, idText(result.graph), badge(result.status));
-  if (!result.ranking) return [title, result.problem === "cover" && note("The ranking is off, or not yet known.")];
+  const failures = result.failures && failuresPart(result.failures);
+  if (!result.ranking) return [title, failures, result.problem === "cover" && note("The ranking is off, or not yet known.")];
   const { edges, events, contrast } = result.ranking;
-  return [title, html("div", { class: "lists" },
-    contrast && rankedList("contrast", "Who fails more than the rest",
+  return [title, failures, html("div", { class: "lists" },
+    contrast && !failures && rankedList("contrast", "Who fails more than the rest",
       `Each one's share of the failed events, against its share of ${count(contrast.total, "other")}.`, contrast),
     rankedList("edges", "Who explains the most edges",
       `Of ${edges.margin ? "about " : ""}${count(edges.total, "distinct edge")}, the share that each adds.`, edges),
