@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from coverstream.formats.files.problems import BadFile, shown
+from coverstream.native.searching import count_byte
 
 _NOT_WESTERN = re.compile(
     rb"[\x81-\x83\x86-\x89\x8b\x8d\x8f\x90\x9d]|[\x80-\x9f\xa1-\xff]{4}"
@@ -17,7 +18,7 @@ _NOT_WESTERN = re.compile(
 
 def count_lines(data: bytes, end: int | None = None) -> int:
     """The number of line ends in `data[:end]`."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8)[:end] == 10))
+    return count_byte(np.frombuffer(data, np.uint8)[:end], ord("\n"))
 
 
 class Decoder:

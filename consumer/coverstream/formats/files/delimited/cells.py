@@ -3,6 +3,7 @@
 from coverstream.model.ids import byte_at
 from coverstream.native.arrays import Bytes, Words
 from coverstream.native.jit import compiled, hot, inlined
+from coverstream.native.searching import find_any
 
 MAX_COLUMNS = 1024
 UNFINISHED, BAD_QUOTE = -1, -2
@@ -49,11 +50,10 @@ def split_row(data: Bytes, at: int, delimiter: int, quote: int, exact: bool, cel
             return filled, at + 1
         start, doubled = at, 0
         if byte == quote:
-            start = at = at + 1
-            while at < len(data) and (byte_at(data, at) != quote or byte_at(data, at + 1) == quote):
-                if byte_at(data, at) == quote:
-                    at, doubled = at + 1, 1
-                at += 1
+            start = at + 1
+            at = find_any(data, start, quote, quote, quote)
+            while at < len(data) and byte_at(data, at + 1) == quote:
+                at, doubled = find_any(data, at + 2, quote, quote, quote), 1
             if at == len(data):
                 return UNFINISHED, at
             end = at
@@ -65,10 +65,8 @@ def split_row(data: Bytes, at: int, delimiter: int, quote: int, exact: bool, cel
             if byte != delimiter and byte != other and byte != _LF:
                 return BAD_QUOTE, at
         else:
-            while byte != delimiter and byte != other and byte != _LF:
-                at += 1
-                byte = byte_at(data, at)
-            end = at
+            end = at = find_any(data, at, delimiter, other, _LF)
+            byte = byte_at(data, at)
         if end > start and not (
             exact or (32 < byte_at(data, start) < 128 and 32 < byte_at(data, end - 1) < 128)
         ):

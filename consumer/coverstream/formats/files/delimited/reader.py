@@ -98,9 +98,11 @@ class _Reader:
             skipped=np.zeros(2, np.int64),
         )
         self.row_kinds = RowKinds(plan)
+        hints = (*DELETE_HINTS, *mapping.delete_words)
         self.vocabulary = scan.Vocabulary(
             ops=scan.word_hash_table(plan.op_words.items()),
-            hints=scan.word_hash_table((word, -1) for word in (*DELETE_HINTS, *mapping.delete_words)),
+            hints=scan.word_hash_table((word, -1) for word in hints),
+            longest_hint=max(len(text) for word in hints for text in scan.spellings(word)),
             stop_words=scan.word_hash_table((word, 1) for word in self.row_kinds.stop_words()),
             watched=np.zeros(MAX_COLUMNS, np.uint8),
         )

@@ -82,6 +82,8 @@ class Vocabulary(NamedTuple):
     ops: Words
     hints: Words
     """Those that suggest a delete, in a column of labels."""
+    longest_hint: int
+    """In bytes. A longer label, such as a browser's name, is spared the hashing."""
     stop_words: Words
     """Ids that may stand in a row which is no edge."""
     watched: Bytes
@@ -98,13 +100,18 @@ class Batch(NamedTuple):
     attributes: Attributes
 
 
+def spellings(word: str) -> set[bytes]:
+    """A word in its usual letter cases."""
+    return {text.encode(errors="replace") for text in (word, word.lower(), word.upper(), word.title())}
+
+
 def word_hash_table(meanings: Iterable[tuple[str, int]]) -> Words:
     """A hash table from words, in any letter case, to numbers other than 0."""
     keys = {}  # The hash is that of `_meaning`, which folds the case of ASCII letters only.
     for word, meaning in meanings:
-        for spelling in {word, word.lower(), word.upper(), word.title()}:
+        for spelling in spellings(word):
             key = 0
-            for byte in spelling.encode(errors="replace").lower():
+            for byte in spelling.lower():
                 key = (key * 1_000_003 + byte) % 2**63
             keys[key] = meaning
     table = np.zeros((4 << len(keys).bit_length(), 2), np.int64)
@@ -181,11 +188,14 @@ def _pack_ids(
 
 
 @inlined
-def _watch(data: Bytes, cells: Words, count: int, ops: Words, hints: Words, watched: Bytes) -> int:
+def _watch(data: Bytes, cells: Words, count: int, vocabulary: Vocabulary) -> int:
     """The watched column that holds a word for a delete, or -1. Other text ends a watch for op words."""
+    ops, hints, longest_hint, _, watched = vocabulary
     for column in range(count):
         if watched[column] and cells[column, 1] > cells[column, 0]:
             labels = watched[column] == WATCH_HINTS
+            if labels and cells[column, 1] - cells[column, 0] > longest_hint:
+                continue
             meaning = _meaning(hints if labels else ops, data, cells[column, 0], cells[column, 1])
             if meaning < 0:
                 return column
@@ -279,7 +289,8 @@ def scan(
     Returns why it stopped, where, the column to blame and the new `n`. Comments and stop words stop it,
     except in the row that starts at `cleared`, which the caller has found to be an edge.
     """
-    (ops, hints, stop_words, watched), (words, starts, notes, rows, attributes) = vocabulary, out
+    ops, stop_words = vocabulary.ops, vocabulary.stop_words
+    words, starts, notes, rows, attributes = out
     cells = np.empty((MAX_COLUMNS, 3), np.int64)
     spare = np.empty(MAX_ID_BYTES, np.uint8)
     while at < len(data):
@@ -338,7 +349,7 @@ def scan(
             if delta == 0 or (delta < 0 and not layout.deletes):
                 return DELETE if delta else BAD_OP, at, layout.op, n
         elif count > 2:
-            column = _watch(data, cells, count, ops, hints, watched)
+            column = _watch(data, cells, count, vocabulary)
             if column >= 0:
                 return MAYBE_OP, at, column, n
         if layout.count_column >= 0:
