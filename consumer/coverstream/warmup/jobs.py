@@ -45,7 +45,7 @@ _FILES = ("u,v,time\n1,2,3\n", '{"u": 1, "v": 2}\n', '[{"u": 1, "v": 2}]')
 
 
 def _parser() -> None:
-    RecordParser(Mapping(graph_from_key=True)).parse([b'{"u": 1, "v": 2}'], [b"graph"])
+    RecordParser(Mapping(graph_from_key=True, by=("u",))).parse([b'{"u": 1, "v": 2}'], [b"graph"])
 
 
 def _shard(engine: EngineName, ranking: int = 0) -> Shard:

@@ -94,8 +94,6 @@ def read_records(
         value = _piece(ends, 2 * record if has_keys else record)
         key, key_error = read_key(reader, _piece(ends, 2 * record + 1)) if has_keys else (_NO_KEY, NO_ERROR)
         event, at, element, skipped_before = total, value.start, NO_ELEMENT, reader.counters[SKIPPED_EVENTS]
-        if reader.rules.has_attributes:
-            out.first_event[0] = total
         if is_tombstone[record]:
             event, error = _read_tombstone(reader, value.start, key, out, total)
         else:

@@ -7,7 +7,6 @@ column's note moves along its elements, so that `write_event` sees what looks li
 
 import numpy as np
 
-from coverstream.formats.attributes import by_fields
 from coverstream.formats.conditions.judging import EDGE, SKIPPED
 from coverstream.formats.json.buffer import Span, load, store
 from coverstream.formats.json.conditions import judge_image
@@ -43,7 +42,7 @@ def write_columns(
 
     Returns the next event's number, an error or `NO_ERROR`, and the element to blame or `NO_ELEMENT`.
     """
-    roles, count = _find_columns(reader, begin, image, by_fields(out.attributes))
+    roles, count = _find_columns(reader, begin, image)
     is_usual = roles == _ONLY_ENDS and not reader.extra_slots.shape[1] and not reader.rules.table
     element, fresh, verdict = 0, ALL_ROLES, EDGE
     while True:
@@ -80,7 +79,7 @@ def write_columns(
 
 
 @inlined
-def _find_columns(reader: Reader, begin: int, image: int, by_count: int) -> tuple[int, int]:
+def _find_columns(reader: Reader, begin: int, image: int) -> tuple[int, int]:
     """List the columns' slots in `reader.columns`, with u's in front. Returns their roles and number.
 
     `BY` refuses no record. So its array is a column only if it lines up, and is otherwise an absent value.
@@ -93,7 +92,7 @@ def _find_columns(reader: Reader, begin: int, image: int, by_count: int) -> tupl
         if form_of(reader.notes, slot, begin) == ARRAY:
             if i <= TIME:
                 roles |= 1 << i
-            elif i >= fields - by_count:
+            elif i >= fields - reader.rules.by_fields:
                 if events < 0:
                     events = _length(reader.data, load(reader.notes.end, reader.columns[0]))[0]
                 length, is_flat = _length(reader.data, load(reader.notes.end, slot))

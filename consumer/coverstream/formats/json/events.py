@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coverstream.formats.conditions.judging import EDGE
-from coverstream.formats.json.attributes import write_attributes
+from coverstream.formats.json.attributes import note_attributes
 from coverstream.formats.json.buffer import Span, store
 from coverstream.formats.json.error_codes import BAD_TIME, DELETE_REFUSED, NO_ERROR, UNKNOWN_OP, in_field
 from coverstream.formats.json.fields import Reader, field_op, field_text, form_of, has_value, slot_of
@@ -80,8 +80,8 @@ def write_event(
         out.deltas[this] = out.deltas[previous]
     out.failed[this] = verdict == EDGE or out.deltas[this] < 0
 
-    if reader.rules.has_attributes:
-        error = write_attributes(reader, begin, image, out, event)
+    if reader.rules.counted or reader.rules.by_fields:
+        error = note_attributes(reader, begin, image, out, event)
         if error:
             return error
 

@@ -35,7 +35,8 @@ class Rules(NamedTuple):
     table: bool
     row_fields: int
     """How many there are. Among the extra fields, they follow those of the conditions."""
-    has_attributes: bool
+    counted: bool
+    by_fields: int
     truncates: bool
     format_1_ids: bool
     format_1_records: bool
@@ -50,7 +51,8 @@ class Rules(NamedTuple):
             paths.needs_key,
             mapping.table,
             len(mapping.row),
-            bool(mapping.by) or mapping.count is not None,
+            mapping.count is not None,
+            len(mapping.by),
             mapping.truncates,
             mapping.format_1_ids,
             mapping.format_1_records,

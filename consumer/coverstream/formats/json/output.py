@@ -1,25 +1,24 @@
 """The arrays that events are written to. Compiled code fills them, and Python makes them larger."""
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coverstream.formats.attributes import Attributes, attribute_columns, new_attributes, values_fit
 from coverstream.formats.json.buffer import load, store
 from coverstream.formats.json.error_codes import FULL, MAX_RECORD_WORDS, NO_ERROR, TOO_MANY_EVENTS
 from coverstream.formats.json.paths import GRAPH
-from coverstream.formats.mapping import Mapping
-from coverstream.model.events import EVENT_WORDS, Events
-from coverstream.model.ids import MAX_ID_WORDS
+from coverstream.model.events import EVENT_WORDS
 from coverstream.native.arrays import Ints, Words
 from coverstream.native.jit import inlined
+
+START, END, FORM, TOKEN = range(4)
 
 _Item = TypeVar("_Item", bound=np.generic)
 
 
 class Output(NamedTuple):
-    """The arrays of an `Events` that is being filled."""
+    """The arrays of an `Events` that is being filled. Each one after `starts` has an entry for each event."""
 
     words: Words
     """Packed ids, back to back."""
@@ -33,9 +32,10 @@ class Output(NamedTuple):
     """For a table, the fingerprint of each event's row. Otherwise it has no columns."""
     failed: NDArray[np.bool_]
     """False for an insert whose verdict is `BASELINE`, and True for any other event."""
-    attributes: Attributes
-    first_event: Ints
-    """One number, which is kept only if attributes are read: that of the current record's first event."""
+    counts: Words
+    """It is written only with `COUNT_FIELD`."""
+    tokens: Ints
+    """For each event, the `START`, `END` and `FORM` of each `BY` field's value, side by side."""
 
 
 @inlined
@@ -58,16 +58,12 @@ def check_room(out: Output, event: int, word_limit: int) -> int:
     used = id_start(out.starts, event, GRAPH)
     if used > word_limit:
         return TOO_MANY_EVENTS
-    if (
-        event == len(out.deltas)
-        or used + EVENT_WORDS > len(out.words)
-        or not values_fit(out.attributes, event)
-    ):
+    if event == len(out.deltas) or used + EVENT_WORDS > len(out.words):
         return FULL
     return NO_ERROR
 
 
-def new_output(mapping: Mapping, events: int, words: int) -> Output:
+def new_output(events: int, words: int, table: bool, by_fields: int) -> Output:
     starts = np.empty(3 * events + 1, np.int64)
     starts[0] = 0
     return Output(
@@ -75,25 +71,17 @@ def new_output(mapping: Mapping, events: int, words: int) -> Output:
         starts,
         np.empty(events, np.int8),
         np.empty(events),
-        np.empty((events, 2 if mapping.table else 0), np.int64),
+        np.empty((events, 2 if table else 0), np.int64),
         np.empty(events, np.bool_),
-        new_attributes(mapping, events, words),
-        np.zeros(1, np.int64),
+        np.empty(events, np.int64),
+        np.empty((events, TOKEN * by_fields), np.int64),
     )
 
 
-def filled(out: Output, mapping: Mapping, total: int) -> Events:
+def filled(out: Output, total: int) -> Output:
     """Views of the first `total` events."""
     starts = out.starts[: 3 * total + 1]
-    return Events(
-        out.words[: starts[-1]],
-        starts,
-        out.deltas[:total],
-        out.times[:total],
-        out.rows[:total] if mapping.table else None,
-        None if mapping.failed is None else out.failed[:total],
-        **attribute_columns(out.attributes, mapping, total),
-    )
+    return Output(out.words[: starts[-1]], starts, *(column[:total] for column in _columns(out)))
 
 
 def grown(out: Output, total: int, fitted: int) -> Output:
@@ -101,26 +89,18 @@ def grown(out: Output, total: int, fitted: int) -> Output:
 
     It grows fast, as that record must be read again.
     """
-    attributes = out.attributes
-    if total + fitted == len(out.deltas):
-
-        def longer(column: NDArray[_Item]) -> NDArray[_Item]:
-            return _extended(column[:total], 3 * len(column))
-
-        starts = _extended(out.starts[: 3 * total + 1], 9 * len(out.deltas) + 1)
-        attributes = attributes._replace(counts=longer(attributes.counts), bounds=longer(attributes.bounds))
-        columns = longer(out.deltas), longer(out.times), longer(out.rows), longer(out.failed)
-        return Output(out.words, starts, *columns, attributes, out.first_event)
-    if out.starts[3 * (total + fitted)] + EVENT_WORDS > len(out.words):
-        return out._replace(words=_more_words(out.words, out.starts.item(3 * total), EVENT_WORDS))
-    used = attributes.bounds.item(total - 1, -1) if total else 0
-    words = _more_words(attributes.words, used, attributes.bounds.shape[1] * MAX_ID_WORDS)
-    return out._replace(attributes=attributes._replace(words=words))
+    kept = filled(out, total)
+    if total + fitted < len(out.deltas):
+        enough = 2 * len(kept.words) + MAX_RECORD_WORDS + 2 * EVENT_WORDS
+        return out._replace(words=_extended(kept.words, min(3 * len(out.words), enough)))
+    room = 3 * len(out.deltas)
+    starts = _extended(kept.starts, 3 * room + 1)
+    return Output(out.words, starts, *(_extended(column, room) for column in _columns(kept)))
 
 
-def _more_words(words: Words, used: int, event_words: int) -> Words:
-    enough = 2 * used + MAX_RECORD_WORDS + 2 * event_words
-    return _extended(words[:used], min(3 * len(words), enough))
+def _columns(out: Output) -> list[NDArray[Any]]:
+    """The arrays after `words` and `starts`."""
+    return list(out[2:])
 
 
 def _extended(array: NDArray[_Item], size: int) -> NDArray[_Item]:

@@ -116,7 +116,7 @@ class Paths:
         """For each image, the slot of each extra field."""
         for slot in self.names.keys() - strict:
             self._steps[slot][MAY_REPEAT] = 1
-        self.looked_at = self.needed | self._named(list(self.extra_slots.flat))
+        self.looked_at = self.needed | self._named(self.extra_slots.ravel().tolist())
         """The paths whose values matter, in any image."""
         self.states = len(self._steps)
         self.automaton: Automaton = np.zeros(256 * self.states, np.uint32)

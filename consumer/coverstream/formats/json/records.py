@@ -14,8 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coverstream.formats.attributes import attribute_columns
 from coverstream.formats.byte_strings import ByteStrings
 from coverstream.formats.conditions.program import Conditions
+from coverstream.formats.json.attributes import packed_attributes
 from coverstream.formats.json.batch import new_statuses, read_records
 from coverstream.formats.json.buffer import gather, interleave
 from coverstream.formats.json.connect_types import rewritten
@@ -28,13 +30,13 @@ from coverstream.formats.json.error_codes import (
     code_and_field,
 )
 from coverstream.formats.json.fields import COUNTERS, Rules, new_reader
-from coverstream.formats.json.output import filled, grown, new_output
+from coverstream.formats.json.output import Output, filled, grown, new_output
 from coverstream.formats.json.paths import Paths
 from coverstream.formats.mapping import Mapping
 from coverstream.formats.times.patterns import why_no_time
 from coverstream.formats.times.reading import TimeRules
 from coverstream.model.events import Events
-from coverstream.native.arrays import Ints
+from coverstream.native.arrays import Bytes, Ints
 
 REASONS = tuple(dict.fromkeys(reason for reason, _ in WORDING.values()))
 """Every code that `Refusal.reason` can hold."""
@@ -129,11 +131,11 @@ class RecordParser:
         data, ends, records = values.data, values.ends, len(values)
         if keys is not None and records:
             data, ends = interleave(values.data, values.ends, keys.data, keys.ends)
-        statuses = new_statuses(records)
+        statuses, table = new_statuses(records), self.mapping.table
         counts = statuses.counts
         statuses.is_tombstone[:] = values.is_null
         # A guess; it can grow.
-        out = new_output(self.mapping, records + len(data) // 12, 3 * records + len(data) // 3)
+        out = new_output(records + len(data) // 12, 3 * records + len(data) // 3, table, len(self.mapping.by))
         done = total = 0
         counters, seen = np.zeros(COUNTERS, np.int64), set()
         while True:
@@ -153,10 +155,18 @@ class RecordParser:
             record = data.data[start : ends[piece + 1 if is_in_key else piece]]
             refused.append(Refusal(index, *self._explain(int(counts[index]), record, at - start, element)))
             counts[index] = 0
-        events = filled(out, self.mapping, total)
+        events = self._events(data, filled(out, total), counts)
         skipped, wrapped_tombstones, wrappers = counters.tolist()
         tombstones = int(np.count_nonzero(values.is_null)) + wrapped_tombstones
         return Parsed(events, counts, refused, tombstones, skipped, seen, wrappers)
+
+    def _events(self, data: Bytes, out: Output, record_events: Ints) -> Events:
+        mapping = self.mapping
+        rows, failed = out.rows if mapping.table else None, None if mapping.failed is None else out.failed
+        columns = attribute_columns(
+            packed_attributes(data, out, record_events, mapping), mapping, len(out.deltas)
+        )
+        return Events(out.words, out.starts, out.deltas, out.times, rows, failed, **columns)
 
     def _explain(self, error: int, record: memoryview, offset: int, element: int) -> tuple[str, str]:
         """The reason and the detail of an error that lies `offset` bytes into its record."""

@@ -2,12 +2,11 @@
 
 import math
 
-from coverstream.formats.attributes import write_no_attributes
 from coverstream.formats.conditions.judging import SKIPPED, field_count
 from coverstream.formats.json.buffer import Span
 from coverstream.formats.json.error_codes import NO_ERROR, NO_ROW_FIELD, NO_ROW_KEY, in_field
 from coverstream.formats.json.fields import Reader, field_op, field_text, form_of, has_value, slot_of
-from coverstream.formats.json.output import Output, id_start, set_id_end
+from coverstream.formats.json.output import FORM, TOKEN, Output, id_start, set_id_end
 from coverstream.formats.json.paths import CLEAR, DELETE, GRAPH, IN_KEY, OP, UNKNOWN, U, V
 from coverstream.formats.json.tokens import BOOLEAN, NULL
 from coverstream.model.events import TRUNCATED
@@ -80,4 +79,6 @@ def _write_removal(out: Output, event: int, delta: int) -> None:
         out.words[at + role] = 0
         set_id_end(out.starts, event, role, at + role + 1)
     out.deltas[event], out.times[event], out.failed[event] = delta, math.nan, True
-    write_no_attributes(out.attributes, event)
+    out.counts[event] = 1
+    for token in range(0, out.tokens.shape[1], TOKEN):
+        out.tokens[event, token + FORM] = NULL
