@@ -134,8 +134,10 @@ class RecordParser:
         statuses, table = new_statuses(records), self.mapping.table
         counts = statuses.counts
         statuses.is_tombstone[:] = values.is_null
-        # A guess; it can grow.
-        out = new_output(records + len(data) // 12, 3 * records + len(data) // 3, table, len(self.mapping.by))
+        # A guess; it can grow. An event with `BY` values takes more bytes, both in its record and in `out`.
+        by_fields = len(self.mapping.by)
+        room = records + len(data) // (12 * (1 + by_fields))
+        out = new_output(room, 3 * records + len(data) // 3, table, by_fields)
         done = total = 0
         counters, seen = np.zeros(COUNTERS, np.int64), set()
         while True:

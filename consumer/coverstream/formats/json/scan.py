@@ -92,7 +92,8 @@ def scan(
         if strict and form == NOT_FINITE:
             return at, SYNTAX
         if slot != DEAD:
-            if load(notes.start, slot) >= begin and not step(automaton, slot, MAY_REPEAT):
+            # A note that may repeat is made to look old. A second branch here slows short records by a third.
+            if load(notes.start, slot) - (step(automaton, slot, MAY_REPEAT) << 62) >= begin:
                 return at, in_field(REPEATED_KEY, slot)
             take_note(notes, slot, at, end, form)
 
