@@ -283,7 +283,7 @@ def test_the_fast_path_reads_what_the_transcoder_reads(registry):
         }
 
     mapping = Mapping(v="inner.v", timed=True, where="ms < 1.1 or ms = 2.5", failed="inner.ok = true")
-    mapping = dataclasses.replace(mapping, by=("ms", "inner.ok", "time"))
+    mapping = dataclasses.replace(mapping, by=("ms", "inner.ok"))
     assert_fast_path_agrees(
         {"url": registry.url}, mapping, [registry.encode(schema, datum()) for _ in range(1500)], 5
     )
