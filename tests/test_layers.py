@@ -30,6 +30,7 @@ LAYERS = {
     "formats": [
         {"byte_strings", "mapping", "times"},
         {"conditions", "policies"},
+        {"attributes"},
         {"json"},
         {"binary", "diagnosis"},
         {"files"},

@@ -290,8 +290,8 @@ def test_the_fast_path_reads_what_the_transcoder_reads(registry):
     columns = json.loads((SCHEMAS / "event-columns.avsc").read_text())
     values = [registry.encode(columns, {"u": ["a", i] * i, "v": [i, "b"] * i}) for i in range(30)]
     assert_fast_path_agrees({"url": registry.url}, Mapping(), values, 5)
-    schema = record(u="int", v="int", n=["long", "double"], zone=["null", "string"])
-    data = [{"u": 1, "v": 2, "n": i if i % 2 else i / 4, "zone": "a" * i or None} for i in range(30)]
+    schema = record(u="int", v="int", x="int", n=["long", "double"], zone=["null", "string"])
+    data = [{"u": 1, "v": 2, "x": 3, "n": i if i % 2 else i / 4, "zone": "a" * i or None} for i in range(30)]
     values = [registry.encode(schema, datum) for datum in data]
     assert_fast_path_agrees({"url": registry.url}, Mapping(by=("zone",), count="n"), values, 5)
 

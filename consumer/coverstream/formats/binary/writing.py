@@ -90,6 +90,8 @@ def write_double(data: Bytes, start: int, out: Bytes, at: int) -> int:
     """Write the fewest decimals that read back as this double, as Python does, if they are few."""
     bits = eight_bytes(data, start)
     size = math.ldexp(float(bits & (2**52 - 1) | 2**52), (bits >> 52 & 0x7FF) - 1075) if bits << 1 else 0.0
+    if bits and size < 1e-4:  # The transcoder spells these otherwise, and a `BY` value is its text.
+        return GIVEN_UP
     factor = 10.0
     for places in range(1, 10):
         # Both operands of the division are exact, so it rounds just as reading the decimals would.
