@@ -16,7 +16,7 @@ LAYERS = {
         {"support", "solvers"},
         {"sketches"},
         {"formats", "ranking", "updates"},
-        {"kernels"},
+        {"failures", "kernels"},
         {"engines"},
         {"pipeline"},
         {"library", "config"},
@@ -48,7 +48,7 @@ LAYERS = {
         {"__init__"},
     ],
     "pipeline": [
-        {"policies", "jumps", "graph", "pane_tree", "matching"},
+        {"policies", "jumps", "graph", "outcomes", "directions", "pane_tree", "matching"},
         {"question", "watermark"},
         {"shard", "merging"},
         {"answering"},

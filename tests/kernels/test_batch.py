@@ -40,6 +40,6 @@ def test_a_batch_gives_the_answers_and_rankings_of_the_steps_for_one_graph():
         if quick:
             assert quick.answer == solved(parts, hint)
         if quick and quick.coverage:
-            ranking = rank([part.sample for part in parts], 4, quick.answer.solution, {})
-            assert quick.coverage == ranking.edges == ranking.events
+            ranking = rank([part.sample for part in parts], 4, quick.answer.solution)
+            assert ranking == (quick.coverage, quick.coverage)
     assert min(seen[outcome] for outcome in (None, False, True)) > 40

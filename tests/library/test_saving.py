@@ -115,7 +115,10 @@ def test_saved_outcomes_go_on_from_where_they_were(version):
     saved, built = Sketch.load(fixture("outcomes", version)), with_outcomes()
     for sketch in (saved, built):
         sketch.insert(range(10, 5000), [1] * 4990, failed=True)
-    assert saved.result() == built.result()
+    assert saved.result().ranking.edges == built.result().ranking.edges
+    assert saved.result().failures.events == built.result().failures.events == 14_990
+    assert version == 2 or saved.result() == built.result()  # Version 2 has only draws of the outcomes.
+    assert [one.fields for one in saved.result().failures.suspects] == [{"v": "0"}, {"v": "1"}]
     assert [entry.id for entry in saved.result().ranking.contrast.vertices] == ["0", "1"]
 
 

@@ -23,15 +23,15 @@ def _trees_for_few_events(monkeypatch):
     monkeypatch.setattr(merging, "SIZE", 0)
 
 
-@pytest.mark.parametrize(("size", "with_baseline"), [(3, False), (300, False), (300, True)])
-def test_a_tree_follows_a_window_that_slides_and_panes_that_change(size, with_baseline):
+@pytest.mark.parametrize("size", [3, 300])
+def test_a_tree_follows_a_window_that_slides_and_panes_that_change(size):
     chance, edges, parts, graph = random.Random(size), {}, {}, GraphSummaries()
-    answerer, from_blocks = Answerer(QUESTION, with_contrast=with_baseline), 0
+    answerer, from_blocks = Answerer(QUESTION, None), 0
     for newest in range(-20, 70):
         for pane in (newest, newest - chance.randrange(45)) if newest % 7 else ():
             hubs, at = chance.choices("abcde", [9, 5, 3, 2, 1], k=size), (pane, chance.randrange(2))
             edges.setdefault(at, []).extend((hub, str(chance.randrange(10 * size))) for hub in hubs)
-            parts[at] = part_of(edges[at], K, baseline=[("e", "1")] * 500 * with_baseline)
+            parts[at] = part_of(edges[at], K)
             graph.set_summary(*at, parts[at].summary)
         window = range(newest - 49, newest + 1)
         inside = [at for at in edges if at[0] in window]
@@ -46,11 +46,7 @@ def test_a_tree_follows_a_window_that_slides_and_panes_that_change(size, with_ba
         assert result.edges == len(truth)
         if newest % 9 == 0:
             assert_right(result, Multigraph((u, v, 1) for u, v in truth), K)
-            baseline = Counter({("e", "1"): 500 * len(inside)})
-            assert_ranking(result, Counter(truth), baseline if with_baseline else None)
-            if with_baseline:
-                first = result.ranking.contrast.vertices[0]
-                assert (first.id, first.end) == ("a", "u")
+            assert_ranking(result, Counter(truth))
     assert from_blocks > 40
 
 

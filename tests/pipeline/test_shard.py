@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 
 from coverstream.engines import small
+from coverstream.failures.contrast import contrast
+from coverstream.failures.timeline import Part, Timeline
 from coverstream.kernels import summaries
 from coverstream.model.events import Events
 from coverstream.model.windows import Panes
+from coverstream.pipeline.outcomes import Counting
 from coverstream.pipeline.policies import LIBRARY, SOLVE
 from coverstream.pipeline.question import Question
 from coverstream.pipeline.shard import SavedShard, Shard
-from coverstream.ranking.rank import rank
 from coverstream.result import Suspect
 from tests.engines.rig import DYNAMIC, ODD_IDS, churn, result_of, seeds
 from tests.oracle import Multigraph, assert_right
@@ -23,7 +25,7 @@ PANES = Panes(hop=10_000, count=3)
 
 
 def reloaded(shard):
-    copy = Shard(shard.question, SOLVE, with_outcomes=shard.keeps_outcomes)
+    copy = Shard(shard.question, SOLVE, shard.outcomes and shard.outcomes.counting)
     copy.restore(msgspec.msgpack.decode(msgspec.msgpack.encode(shard.save()), type=SavedShard))
     return copy
 
@@ -139,15 +141,15 @@ def test_an_event_that_is_left_out_needs_no_time_and_moves_no_window():
 
 
 def test_outcomes_cost_a_small_graph_no_engine_and_outlast_saving():
-    shard = Shard(Question(3), SOLVE, with_outcomes=True)
+    shard = Shard(Question(3), SOLVE, Counting())
     calls = [("g", f"client-{i % 5}", "db" if i % 2 else "cache", 1, 0) for i in range(60)]
     for start in (0, 30):
         shard.add(Events.of(calls[start : start + 30], failed=np.arange(30) % 2 == 1), now=0)
         shard = reloaded(shard)
     assert shard.is_small(0, b"g")
     assert summaries.total([summary_of(shard, 0, b"g")])[:2] == (60, 30)
-    contrast = rank([shard.sample(0, b"g")], 10, None, {}, with_contrast=True).contrast
-    assert (contrast.total, contrast.vertices) == (30, [Suspect("db", "v", 1, 0)])
+    listed = contrast(Timeline([], [Part(range(1), shard.counts(0, b"g"))]), [], 10)
+    assert (listed.total, listed.vertices) == (30, [Suspect("db", "v", 1, 0)])
 
 
 def test_a_shard_knows_its_strays_and_compactions_whatever_the_metrics_say():

@@ -59,10 +59,19 @@ class _File:
         self._settings, self._clock = settings, clock
         s = settings
         question = Question.of(
-            s.k, s.problem, s.engine, s.max_vertices, _SEED, s.window, s.hop, s.ranking, s.updates
+            s.k,
+            s.problem,
+            s.engine,
+            s.max_vertices,
+            _SEED,
+            s.window,
+            s.hop,
+            s.ranking,
+            s.updates,
+            s.past,
+            s.rise,
         )
-        self.pipeline = LocalPipeline(question, SOLVE, with_outcomes=s.failed is not None)
-        self.pipeline.with_contrast = s.failed is not None
+        self.pipeline = LocalPipeline(question, SOLVE, None if s.failed is None else s.suspect_fields)
         self.future_events = 0
 
     def without_future(self, events: Events) -> Events:

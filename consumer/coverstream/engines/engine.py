@@ -124,8 +124,8 @@ class Engine:
         self.edges += net if done == len(edges) else int(edges[:done, COUNT].sum())
         return done
 
-    def count_successes(self, events: int) -> None:
-        """Events that did not meet `FAILED` are no edges, and only add to `events`."""
+    def count_events(self, events: int) -> None:
+        """Events beyond one for each edge row: those that succeeded, or that a count stands for."""
         self.events += events
 
     def merge(self, other: "Engine") -> None:

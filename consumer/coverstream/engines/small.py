@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverstream.engines.engine import Saved
-from coverstream.engines.grouping import Groups, edges_of
+from coverstream.engines.grouping import EVENTS, Groups, edges_of
 from coverstream.engines.spec import Spec
 from coverstream.kernels import summaries
 from coverstream.kernels.kernel import Kernel, reduce_rows
@@ -47,12 +47,6 @@ def updated(graphs: list[bytes], groups: Groups, limit: int) -> tuple[list[bytes
         after += _cut(words, ends)
         strays += more
     return after, strays
-
-
-def with_successes(graph: bytes, events: int) -> bytes:
-    """What `Engine.count_successes` does."""
-    before, strays = _COUNTERS.unpack_from(graph)
-    return _COUNTERS.pack(before + events, strays) + graph[_COUNTERS.size :]
 
 
 def summaries_of(graphs: list[bytes], spec: Spec) -> Iterator[bytes]:
@@ -106,6 +100,7 @@ def _update_each(
         graph, at = old[bounds[i] : bounds[i + 1]], new_bounds[i]
         size = _update(graph, edges_of(groups, events, i), limit, new[at : at + room]) if len(graph) else 0
         if size:
+            new[at + _EVENTS] = graph[_EVENTS] + groups[i, EVENTS]
             strays += new[at + _STRAYS] - graph[_STRAYS]
         new_bounds[i + 1] = at + size
     return new, new_bounds, strays
@@ -160,7 +155,7 @@ def _place(words: Words, slots: NDArray[np.uint16], end: int, size: int) -> int:
 
 @helper
 def _update(old: Words, edges: Words, limit: int, words: Words) -> int:
-    """Write the new graph to `words` and return their number, or 0 if it might not fit.
+    """Write the new graph, but for its events, to `words`. Return their number, or 0 if it might not fit.
 
     Each edge, old or new, is first written behind the last one, where `_place` compares it with the others.
     `slots` is a hash table of the places in `words` at which edges start.
@@ -184,7 +179,7 @@ def _update(old: Words, edges: Words, limit: int, words: Words) -> int:
         strays += max(0, -new[start + COUNT] - words[at])
         words[at] = max(0, words[at] + new[start + COUNT])
         end += size if at == end else 0
-    words[_EVENTS], words[_STRAYS], words[_WIDTH] = old[_EVENTS] + len(edges), old[_STRAYS] + strays, width
+    words[_STRAYS], words[_WIDTH] = old[_STRAYS] + strays, width
     kept = _HEADER
     for at in range(_HEADER, end, size):  # Close the gaps that deleted edges have left.
         if words[at]:

@@ -10,7 +10,7 @@ from coverstream.kernels.kernel import Kernel, State
 from coverstream.kernels.summaries import Counters
 from coverstream.model.ids import to_text
 from coverstream.native.arrays import Words
-from coverstream.result import RESULT_VERSION, Problem, Ranking, Result, Status, Window
+from coverstream.result import RESULT_VERSION, Failures, Problem, Ranking, Result, Status, Window
 from coverstream.sketches.names import rows_named
 from coverstream.solvers.search import Budget, Outcome
 
@@ -40,6 +40,7 @@ class Answer(NamedTuple):
         offsets: dict[str, int],
         window: Window | None,
         ranking: Ranking | None = None,
+        failures: Failures | None = None,
     ) -> Result:
         return Result(
             version=RESULT_VERSION,
@@ -59,6 +60,7 @@ class Answer(NamedTuple):
             offsets=offsets,
             window=window,
             ranking=ranking,
+            failures=failures,
         )
 
 

@@ -8,8 +8,10 @@ import msgspec
 
 from coverstream.errors import StateError
 from coverstream.pipeline.graph import SavedGraph
+from coverstream.pipeline.outcomes import SavedOutcomes
 from coverstream.pipeline.question import Question
-from coverstream.ranking.outcomes import SavedOutcomes
+from coverstream.ranking.sample import EventSample
+from coverstream.result import Failures
 from coverstream.support.envelope import seal, unseal
 
 _MAGIC = b"CVSK"
@@ -29,7 +31,12 @@ class Stored(msgspec.Struct, forbid_unknown_fields=True):
     """Whether `failed` has been given."""
     live: bytes = b""
     """A set's fingerprints."""
-    outcomes: dict[int, bytes | SavedOutcomes] = {}
+    by: list[str] = []
+    """The fields from here on are new in version 3."""
+    outcomes: SavedOutcomes | None = None
+    directions: dict[int, EventSample] | None = None
+    failures: Failures | None = None
+    """The last result's."""
 
 
 def encode(stored: Stored) -> bytes:

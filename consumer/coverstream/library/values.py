@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from coverstream.errors import InputError
 from coverstream.formats.policies import DateLikeNumbers
 from coverstream.model.ids import MAX_ID_BYTES
-from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW
+from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW, MAX_COUNT
 from coverstream.model.windows import milliseconds
 from coverstream.native.arrays import Words
 from coverstream.support.clock import SYSTEM_CLOCK
@@ -100,6 +100,41 @@ def outcomes(failed: Any) -> bool | NDArray[np.bool_]:
         if array.ndim == 1 and (array.dtype == np.bool_ or not array.size):
             return array.astype(np.bool_, copy=False)
     raise InputError("failed must be True or False, or an array or a sequence of them, such as status >= 500")
+
+
+def weights(count: Any) -> int | Words:
+    """How many events each stands for: one number, or a column of them."""
+    if type(count) is int and 0 <= count <= MAX_COUNT:
+        return count
+    column = as_column(count, "count")
+    with contextlib.suppress(ValueError, OverflowError):
+        array = np.asarray(count if column is None else column)
+        is_whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array == array.round()).all())
+        if array.ndim <= 1 and is_whole and array.min(initial=0) >= 0 and array.max(initial=0) <= MAX_COUNT:
+            return array.astype(np.int64) if array.ndim else int(array)
+    raise InputError(
+        f"count must be a whole number from 0 to {MAX_COUNT:,}, or an array or a sequence of them"
+    )
+
+
+def value_text(value: Any) -> str:
+    """The text of a value of `by`. It is empty if the value is absent."""
+    if type(value) is str and value.isascii():
+        return value
+    if value is None or (isinstance(value, float | np.floating) and value != value):  # NaN is pandas' None.
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    with contextlib.suppress(ValueError):  # Not UTF-8, or an integer too large to print.
+        if isinstance(value, bytes | str):
+            return (value if isinstance(value, bytes) else str.encode(value)).decode()
+        if isinstance(value, int | np.integer):
+            return str(int(value))
+        if isinstance(value, float | np.floating):
+            return str(value)
+    raise InputError(
+        f"by has a bad {type(value).__name__}; its values are UTF-8 text, numbers, booleans or None"
+    )
 
 
 def to_time(value: Any) -> int:

@@ -43,6 +43,10 @@ class Values:
         return cls(words, starts[fields * np.arange(len(rows))[:, np.newaxis] + np.arange(fields + 1)])
 
     @classmethod
+    def of_columns(cls, columns: Sequence[Sequence[str]]) -> "Values":
+        return cls.of(list(zip(*columns, strict=True)), len(columns))
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Values"]) -> "Values":
         words, bounds, total = [], [], 0
         for part in parts:

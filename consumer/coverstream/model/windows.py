@@ -19,10 +19,18 @@ class Panes(msgspec.Struct, frozen=True):
         last = watermark // self.hop
         return range(last - self.count + 1, last + 1)
 
+    def panes_in(self, seconds: float) -> int:
+        """Rounded up."""
+        return -(-round(1000 * seconds) // self.hop)
+
     def window(self, watermark: int) -> Window:
         span = self.span(watermark)
-        start, end = (pane * self.hop for pane in (span.start, span.stop))
-        return Window(*(edge / 1000 if edge % 1000 else edge // 1000 for edge in (start, end)))
+        return Window(self.start_of(span.start), self.start_of(span.stop))
+
+    def start_of(self, pane: int) -> int | float:
+        """In Unix seconds."""
+        start = pane * self.hop
+        return start / 1000 if start % 1000 else start // 1000
 
 
 def milliseconds(seconds: NDArray[np.float64]) -> Words:

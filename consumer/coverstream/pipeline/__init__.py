@@ -9,7 +9,8 @@ The service puts a topic between the two halves. `LocalPipeline` calls them in t
     watermark   where the window stands; `jumps` guards it against a wrong date
     shard       the graphs of one stream, by pane
     graph       one engine, with the sampler beside it
+    outcomes    with FAILED, the shard's counts; `directions` until a `Sketch` is given outcomes
     merging     one graph's summaries from all panes and streams; `pane_tree` serves long windows
-    answering   the search and the ranking; `matching` for that problem
+    answering   the search, the ranking and the suspects; `matching` for that problem
     local       both halves in one process
 """

@@ -1,8 +1,13 @@
-"""The second half of the pipeline: from a graph's summaries and samples to its result."""
+"""The second half of the pipeline: from a graph's summaries, samples and counts to its result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from coverstream.failures import suspects
+from coverstream.failures.contrast import contrast
+from coverstream.failures.past import Blocks
+from coverstream.failures.suspects import GraphCounts, Rule
+from coverstream.failures.timeline import Timeline
 from coverstream.kernels import answer, summaries
 from coverstream.kernels.answer import Answer
 from coverstream.kernels.kernel import Kernel
@@ -10,7 +15,7 @@ from coverstream.kernels.summaries import FEWEST_IN_A_BATCH
 from coverstream.pipeline.merging import Sampled, known_samples, trailing_offsets
 from coverstream.pipeline.question import Question
 from coverstream.ranking.rank import rank
-from coverstream.result import Coverage, Ranking, Result, Window
+from coverstream.result import Coverage, Failures, Ranking, Result, Window
 from coverstream.solvers.search import Budget
 
 if TYPE_CHECKING:
@@ -18,6 +23,12 @@ if TYPE_CHECKING:
 
 Solution = Sequence[Any]
 """Ids, or pairs of ids for a matching."""
+
+
+class Counted(NamedTuple):
+    counts: GraphCounts
+    trailing: Mapping[str, int]
+    """As in `Sampled`."""
 
 
 class Task(NamedTuple):
@@ -31,13 +42,30 @@ class Task(NamedTuple):
     window: Window | None
     previous: Solution | None
     """The last solution, which is kept while it is a minimum one."""
+    panes: range | None = None
+    """Those of the window."""
+    counts: Callable[[], Counted | None] = lambda: None
+    """Called as `samples` is. It gives `None` if they are not known."""
+    previous_failures: Failures | None = None
+    """The last result's. They tell since when a suspect has failed, once its first pane is in a block."""
+
+
+class Assessment(NamedTuple):
+    """What a graph's counts say."""
+
+    timeline: Timeline
+    failures: Failures
+    trailing: Mapping[str, int]
 
 
 class Answerer:
     """A driver offers tasks to `solve_batch`, gives the rest to `solve`, and then asks for each `result`."""
 
-    def __init__(self, question: Question, *, with_contrast: bool) -> None:
-        self._question, self._with_contrast = question, with_contrast
+    def __init__(self, question: Question, fields: Sequence[str] | None) -> None:
+        """`fields` has the names of u, v and the `BY` fields, if events have outcomes."""
+        self._question, self._rule = question, None
+        if fields and question.is_ranked:
+            self._rule = Rule(fields, question.rise, question.ranking, question.panes, Blocks(question.past))
 
     def solve_batch(self, tasks: Sequence[Task]) -> "list[Solved | None]":
         """The answers that need no search, if there are enough tasks to make a batch."""
@@ -46,10 +74,8 @@ class Answerer:
             return [None] * len(tasks)
         from coverstream.kernels.batch import solve_batch  # A small job need not load its machine code.
 
-        # The contrast needs the samples anyway.
-        most_ranked = 0 if self._with_contrast else question.ranking
         graphs, previous = [task.summaries for task in tasks], [task.previous for task in tasks]
-        return list(solve_batch(graphs, previous, question.k, most_ranked))
+        return list(solve_batch(graphs, previous, question.k, question.ranking))
 
     def kernel(self, task: Task) -> Kernel:
         return summaries.union(task.summaries, self._question.k, self._question.cover)
@@ -58,21 +84,47 @@ class Answerer:
         """Any thread may call it."""
         return answer.solve(kernel, self._question.k, self._question.cover, budget, task.previous)
 
+    def assess(self, task: Task) -> Assessment | None:
+        """`None` if events have no outcomes, or their counts are not known."""
+        if not self._rule or not (counted := task.counts()):
+            return None
+        timeline = suspects.timeline_of(counted.counts, task.panes, self._rule.blocks)
+        totals = summaries.total(task.summaries)[:2]
+        failures = suspects.failures(timeline, self._rule, task.panes, totals, task.previous_failures)
+        return Assessment(timeline, failures, counted.trailing)
+
     def ranking(
-        self, task: Task, solution: Solution | None, coverage: Coverage | None = None
+        self, task: Task, solution: Solution | None, coverage: Coverage | None, assessment: Assessment | None
     ) -> Ranking | None:
         """`coverage` is the list that `solve_batch` has made from the kernels, if it could."""
+        if not self._question.is_ranked or (self._rule and not assessment):
+            return None
+        most, offsets = self._question.ranking, task.offsets
+        lists: tuple[Coverage, Coverage | None] | None
         if coverage:
-            return Ranking(edges=coverage, events=coverage, offsets=task.offsets)
-        if not self._question.is_ranked:
+            lists = coverage, coverage
+        elif (samples := known_samples(parts := task.samples())) is not None:
+            lists, offsets = rank(samples, most, solution), offsets | trailing_offsets(parts)
+        else:
             return None
-        parts = task.samples()
-        if (samples := known_samples(parts)) is None:
+        if not lists:
             return None
-        offsets = task.offsets | trailing_offsets(parts)
-        return rank(samples, self._question.ranking, solution, offsets, with_contrast=self._with_contrast)
+        if not assessment:
+            return Ranking(edges=lists[0], events=lists[1], offsets=offsets)
+        listed = contrast(assessment.timeline, solution or (), most)
+        return Ranking(
+            edges=lists[0], events=lists[1], contrast=listed, offsets={**offsets, **assessment.trailing}
+        )
 
-    def result(self, task: Task, found: Answer, coverage: Coverage | None = None) -> Result:
+    def result(
+        self,
+        task: Task,
+        found: Answer,
+        coverage: Coverage | None = None,
+        assessment: Assessment | None = None,
+    ) -> Result:
+        """`assessment` spares making it again."""
+        assessment = assessment or self.assess(task)
         return found.result(
             task.name.decode(),
             self._question.problem,
@@ -80,5 +132,6 @@ class Answerer:
             summaries.total(task.summaries),
             task.offsets,
             task.window,
-            self.ranking(task, found.solution, coverage),
+            self.ranking(task, found.solution, coverage, assessment),
+            assessment.failures if assessment else None,
         )

@@ -7,7 +7,7 @@ from msgspec.structs import astuple
 from coverstream.engines.engine import Compacted, Engine, Saved
 from coverstream.native.arrays import Words
 from coverstream.ranking.graph_sampler import GraphSampler, SavedSampler
-from coverstream.ranking.sample import SIZE, Sample, of_unknown_graph, of_whole_graph
+from coverstream.ranking.sample import SIZE, EventSample, Sample, of_unknown_graph, of_whole_graph
 from coverstream.sketches.edge_table import Table
 from coverstream.sketches.rows import COUNT
 
@@ -15,6 +15,12 @@ from coverstream.sketches.rows import COUNT
 class SavedGraph(Saved):
     sampler: SavedSampler | None = None
     """Never there in format 1."""
+
+
+def outcomes_in_format_2(saved: bytes | SavedGraph) -> tuple[EventSample, EventSample] | None:
+    """The samples of its failed and its other events, if it was saved with them."""
+    sampler = None if isinstance(saved, bytes) else saved.sampler
+    return (sampler.events, sampler.baseline) if sampler and sampler.events and sampler.baseline else None
 
 
 class Graph:
@@ -40,8 +46,11 @@ class Graph:
         """A sketch may hide stray deletes, so it is not. `compact` makes it an edge table once it can."""
         return isinstance(self.engine.form, Table) and not self.engine.form.used
 
-    def update(self, edges: Words, net: int) -> None:
-        """Apply edge rows, whose counts add up to `net`."""
+    def update(self, edges: Words, net: int, events: int, has_deletes: bool) -> None:
+        """Apply edge rows, whose counts add up to `net`, and which came from so many events."""
+        self.engine.count_events(events - len(edges))
+        if not len(edges):
+            return
         if self._is_ranked and not self._sampler and isinstance(self.engine.form, Table):
             done = self.engine.update_table(edges, net, self._most_without_sampler)
             if done == len(edges):
@@ -50,7 +59,7 @@ class Graph:
             edges = edges[done:]
             net = int(edges[:, COUNT].sum())
         if self._sampler:
-            self._sampler.update(edges, only_inserts=net == len(edges))
+            self._sampler.update(edges, net, has_deletes)
         self.engine.update(edges, net)
 
     def merge(self, other: "Graph") -> None:

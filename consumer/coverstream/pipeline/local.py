@@ -7,16 +7,21 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from coverstream.errors import InputError
+from coverstream.failures.counts import renamed
+from coverstream.failures.suspects import GraphCounts
 from coverstream.kernels.answer import Answer
-from coverstream.model.events import DEFAULT_GRAPH, Events
+from coverstream.model.events import DEFAULT_GRAPH, Events, Values
+from coverstream.model.options import MAX_BY_FIELDS
 from coverstream.native.arrays import Ints, Words
-from coverstream.pipeline.answering import Answerer, Solution, Task
+from coverstream.pipeline.answering import Answerer, Counted, Solution, Task
 from coverstream.pipeline.matching import match
 from coverstream.pipeline.merging import GraphSummaries, Sampled
+from coverstream.pipeline.outcomes import Counting
 from coverstream.pipeline.policies import Policies
 from coverstream.pipeline.question import Question
 from coverstream.pipeline.shard import Shard
-from coverstream.result import Result, Window
+from coverstream.result import Failures, Result, Window
 from coverstream.solvers.search import Budget
 from coverstream.support import memory
 from coverstream.updates.catalog import new_live
@@ -29,7 +34,7 @@ _AT_ONCE = 512  # Graphs that are solved and handed on together.
 
 
 class LocalGraph(GraphSummaries):
-    __slots__ = ("result", "solution")
+    __slots__ = ("failures", "result", "solution")
 
     def __init__(self) -> None:
         super().__init__()
@@ -37,19 +42,32 @@ class LocalGraph(GraphSummaries):
         """`None` if the graph has changed since it was solved."""
         self.solution: Solution = ()
         """The last one that there was."""
+        self.failures: Failures | None = None
+        """The last result's."""
 
 
 class LocalPipeline:
     """One stream of events, and its graphs' results. Its `offsets` are the number of events so far."""
 
-    def __init__(self, question: Question, policies: Policies, *, with_outcomes: bool) -> None:
+    def __init__(self, question: Question, policies: Policies, fields: Sequence[str] | None = None) -> None:
         self.question, self._policies = question, policies
-        self.shard = Shard(question, policies, with_outcomes=with_outcomes)
+        self.fields = fields
+        """The names of u, v and the `BY` fields, if events have outcomes."""
+        self.shard = Shard(question, policies, self._counting)
         self.live = new_live(question.updates, question.seed)
         self.graphs: dict[bytes, LocalGraph] = {}
         self.events = self.late_events = 0
-        self.with_contrast = False
-        """Whether events have outcomes. Set it before the first result that is to have a contrast."""
+        self._answered: range | None = None  # The window of the graphs' results.
+
+    @property
+    def _counting(self) -> Counting | None:
+        return Counting(self.question.past) if self.fields and self.question.is_ranked else None
+
+    def count_by(self, fields: Sequence[str]) -> None:
+        """Events have outcomes from here on, and these fields, of which those so far are the first."""
+        self.fields = fields
+        if self._counting and not self.shard.outcomes:
+            self.shard.count_by(self._counting)
 
     def add(self, events: Events, now: int) -> None:
         for changes in [events] if self.live is None else self.live.apply(events):
@@ -57,10 +75,12 @@ class LocalPipeline:
         self.events += len(events)
         self._drop_expired()
 
-    def add_rows(self, edges: Words, times: Ints | None, failed: NDArray[np.bool_] | None, now: int) -> None:
+    def add_rows(
+        self, edges: Words, times: Ints | None, now: int, failed: NDArray[np.bool_] | None, by: Values | None
+    ) -> None:
         """The same for edge rows of the default graph. A set takes neither times nor outcomes."""
         changes = self.live.changes_among(edges) if isinstance(self.live, EdgeSet) else edges
-        self.late_events += self.shard.add_rows(DEFAULT_NAME, changes, times, failed, now)
+        self.late_events += self.shard.add_rows(DEFAULT_NAME, changes, times, now, failed, by)
         self.events += len(edges)
         self._drop_expired()
 
@@ -70,9 +90,14 @@ class LocalPipeline:
 
     def merge(self, other: "LocalPipeline") -> None:
         """Add another's default graph to this one's, as `Shard.merge` does."""
-        self.shard.merge(other.shard, DEFAULT_NAME)
+        if fields := fields_of([self, other]):
+            self.count_by(fields)
+        self.shard.merge(other.shard, DEFAULT_NAME, (other.by, self.by))
         self.events += other.events
-        self.with_contrast |= other.with_contrast
+
+    @property
+    def by(self) -> Sequence[str]:
+        return self.fields[2:] if self.fields else ()
 
     def graph(self, name: bytes) -> LocalGraph:
         if name not in self.graphs:
@@ -98,6 +123,7 @@ class LocalPipeline:
         result = _Answers(self.question, [self]).solve(DEFAULT_NAME, graph, time_limit)
         if result.solution is not None:
             graph.solution = list(map(copy.copy, result.solution))  # The caller may change the result's.
+        graph.failures = copy.deepcopy(result.failures)
         return result
 
     def results(self, time_limit: float) -> Iterator[list[Result]]:
@@ -107,9 +133,11 @@ class LocalPipeline:
         """
         self.summarize()
         answers = _Answers(self.question, [self])
-        if self.question.panes and self._policies.stops_at_wall_clock:
-            for graph in self.graphs.values():  # A pane that was dated in the future may have come in.
+        # When the window moves, a graph's past changes, and a pane that was dated in the future may come in.
+        if self.shard.window != self._answered and (self.fields or self._policies.stops_at_wall_clock):
+            for graph in self.graphs.values():
                 graph.result = None
+        self._answered = self.shard.window
         graphs = self.graphs or {DEFAULT_NAME: LocalGraph()}
         names = sorted(graphs)
         for first in range(0, len(names), _AT_ONCE):
@@ -129,6 +157,7 @@ class LocalPipeline:
                     graph.result = answers.search(tasks[name], time_limit)
                 if graph.result.solution is not None:
                     graph.solution = graph.result.solution
+                graph.failures = graph.result.failures
                 ready.append(graph.result)
             yield ready
             memory.check()
@@ -138,6 +167,18 @@ class LocalPipeline:
             for graph in map(self.graph, names):
                 graph.set_summary(pane, 0, None)
                 graph.result = None
+        if self.shard.outcomes:
+            self.shard.outcomes.past.changed.clear()  # Nothing is published from here.
+
+
+def fields_of(pipelines: Sequence[LocalPipeline]) -> Sequence[str] | None:
+    """The fields of any of them, in order. Raises `InputError` if those are too many."""
+    fields = list(dict.fromkeys(name for pipeline in pipelines for name in pipeline.fields or ()))
+    if len(fields) > 2 + MAX_BY_FIELDS:
+        raise InputError(
+            f"the sketches have {len(fields) - 2} fields in `by`; at most {MAX_BY_FIELDS} are taken"
+        )
+    return fields or None
 
 
 def union_of(question: Question, pipelines: Sequence[LocalPipeline], time_limit: float) -> Result:
@@ -156,8 +197,9 @@ class _Answers:
 
     def __init__(self, question: Question, pipelines: Sequence[LocalPipeline]) -> None:
         self._question, self._shards = question, [pipeline.shard for pipeline in pipelines]
-        self._with_contrast = any(pipeline.with_contrast for pipeline in pipelines)
-        self.answerer = Answerer(question, with_contrast=self._with_contrast)
+        fields = fields_of(pipelines)
+        self._own_by, self._by = [pipeline.by for pipeline in pipelines], (fields or ())[2:]
+        self.answerer = Answerer(question, fields)
         self._offsets = {"0": sum(pipeline.events for pipeline in pipelines)}
         self._window: Window | None = None
         self._panes: range | None = None
@@ -168,7 +210,7 @@ class _Answers:
 
     def task(self, name: bytes, graph: LocalGraph) -> Task:
         def find(pane: int, source: int) -> Sampled:
-            return Sampled(self._shards[source].sample(pane, name, with_outcomes=self._with_contrast))
+            return Sampled(self._shards[source].sample(pane, name))
 
         return Task(
             name,
@@ -177,7 +219,22 @@ class _Answers:
             self._offsets,
             self._window,
             graph.solution,
+            self._panes,
+            lambda: self._counts(name),
+            graph.failures,
         )
+
+    def _counts(self, name: bytes) -> Counted:
+        found = GraphCounts([], [])
+        for shard, own_by in zip(self._shards, self._own_by, strict=True):
+            panes = [(pane, shard.counts(pane, name)) for pane in shard.panes_of(name)]
+            blocks = shard.outcomes.past.of(name) if shard.outcomes else []
+            if len(self._shards) > 1:
+                panes = [(pane, renamed(counts, own_by, self._by)) for pane, counts in panes]
+                blocks = [renamed(counts, own_by, self._by) for counts in blocks]
+            found.panes.extend(panes)
+            found.blocks.extend(blocks)
+        return Counted(found, {})
 
     def solve(self, name: bytes, graph: LocalGraph, time_limit: float) -> Result:
         return self.search(self.task(name, graph), time_limit)

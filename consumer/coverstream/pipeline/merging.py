@@ -93,7 +93,7 @@ class GraphSummaries:
         """The samples that go with those summaries."""
         if window is not None and self._trees:
             return self._from_tree(self._trees.samples, window, find)
-        return [find(*divmod(key, 1 << _SOURCE_BITS)) for key, _ in self.items_in(window)]
+        return [find(*pane_and_source(key)) for key, _ in self.items_in(window)]
 
     def _has_use_for_trees(self, window: range, found: list[bytes]) -> bool:
         """A graph with few events is merged sooner in one step, however many panes it has."""
@@ -104,13 +104,17 @@ class GraphSummaries:
     def _from_tree(self, tree: PaneTree[Part], window: range, find: Callable[[int, int], Part]) -> list[Part]:
         sources = defaultdict(list)
         for key, _ in self.items_in(window):
-            pane, source = divmod(key, 1 << _SOURCE_BITS)
+            pane, source = pane_and_source(key)
             sources[pane].append(source)
         return tree.parts(window, lambda pane: [find(pane, source) for source in sources.get(pane, ())])
 
 
 def key_of(pane: int, source: int) -> int:
     return pane << _SOURCE_BITS | source
+
+
+def pane_and_source(key: int) -> tuple[int, int]:
+    return divmod(key, 1 << _SOURCE_BITS)
 
 
 def trailing_offsets(parts: list[Sampled]) -> dict[str, int]:

@@ -17,6 +17,8 @@ class Policies(NamedTuple):
     """A graph that loses its last edge is dropped, unless it has seen stray deletes."""
     grid_keeps_strays: bool = False
     """A grid keeps a delete of an absent edge, whose insert may be in a grid that is merged with it later."""
+    takes_outcomes_later: bool = False
+    """Events may begin to have outcomes at any time. The inserts before that then count as failed."""
 
 
 SERVICE = Policies(
@@ -25,4 +27,4 @@ SERVICE = Policies(
 SERVICE_TO_THE_END = SERVICE._replace(advances_when_idle=False)
 """Under `--exit-at-end`, the results must not depend on how long the run takes."""
 SOLVE = Policies()
-LIBRARY = Policies(stops_at_wall_clock=True, grid_keeps_strays=True)
+LIBRARY = Policies(stops_at_wall_clock=True, grid_keeps_strays=True, takes_outcomes_later=True)

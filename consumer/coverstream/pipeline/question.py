@@ -24,6 +24,9 @@ class Question(msgspec.Struct, frozen=True):
     ranking: int = options.DEFAULT_RANKING
     """The most vertices in a list of the ranking, or 0 for none. Format 1 lacks this and the next."""
     updates: Updates = "count"
+    past_seconds: float = options.DEFAULT_PAST
+    """Format 2 lacks this and the next."""
+    rise: float = options.DEFAULT_RISE
 
     @classmethod
     def of(
@@ -37,12 +40,20 @@ class Question(msgspec.Struct, frozen=True):
         hop: float | None,
         ranking: int,
         updates: Updates,
+        past: float,
+        rise: float,
     ) -> Self:
         """Raises `InputError` for choices that do not go together."""
         chosen = options.choose_engine(problem, engine, k, windowed=window is not None)
         panes = options.choose_panes(problem, window, hop)
         options.check_updates(updates, chosen, window is not None, with_failed=False)
-        return cls(k, problem, chosen, max_vertices, seed, Panes(*panes) if panes else None, ranking, updates)
+        cut = Panes(*panes) if panes else None
+        return cls(k, problem, chosen, max_vertices, seed, cut, ranking, updates, past, rise)
+
+    @property
+    def past(self) -> int:
+        """In panes."""
+        return self.panes.panes_in(self.past_seconds) if self.panes else 0
 
     @property
     def is_ranked(self) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from coverstream.engines import small
@@ -13,17 +12,20 @@ from coverstream.engines.catalog import new_engine
 from coverstream.engines.engine import Reading, Saved
 from coverstream.engines.grouping import Groups
 from coverstream.engines.spec import Metric, new_metrics
+from coverstream.failures import counts, recording
 from coverstream.kernels.summaries import FEWEST_IN_A_BATCH
-from coverstream.model.events import Events, concatenate
+from coverstream.model.events import Events, Values, concatenate
 from coverstream.model.windows import milliseconds
 from coverstream.native.arrays import Ints, Words
-from coverstream.pipeline.graph import Graph, SavedGraph
+from coverstream.pipeline.directions import Directions
+from coverstream.pipeline.graph import Graph, SavedGraph, outcomes_in_format_2
 from coverstream.pipeline.jumps import Jump
+from coverstream.pipeline.outcomes import Counting, Outcomes, SavedOutcomes
 from coverstream.pipeline.policies import Policies
 from coverstream.pipeline.question import Question
 from coverstream.pipeline.watermark import Watermark
-from coverstream.ranking import outcomes, sample
-from coverstream.ranking.outcomes import Outcomes, SavedOutcomes
+from coverstream.ranking import sample
+from coverstream.ranking.sample import EventSample
 
 # A call into an engine costs as much as about 30 events, so events wait until each graph has a few dozen.
 _EVENTS_PER_CALL = 32
@@ -33,20 +35,29 @@ _MOST_WAITING = 1 << 18
 class SavedShard(msgspec.Struct, array_like=True):
     watermark: int | None
     graphs: dict[int, dict[bytes, bytes | SavedGraph]]
-    outcomes: dict[int, dict[bytes, bytes | SavedOutcomes]] = {}
-    """From format 3 on."""
+    outcomes: SavedOutcomes | None = None
+    """This and the next are from format 3 on."""
+    directions: dict[int, EventSample] | None = None
 
 
 class Shard:
     """A `Graph` for each name and pane, or bytes while it is small. With no window, all is in pane 0."""
 
     def __init__(
-        self, question: Question, policies: Policies, *, with_outcomes: bool = False, jump: Jump | None = None
+        self,
+        question: Question,
+        policies: Policies,
+        counting: Counting | None = None,
+        jump: Jump | None = None,
     ) -> None:
-        """`with_outcomes` keeps what the contrast needs. `jump` is one that was pending when it was saved."""
+        """Events have outcomes if there is a `counting`. `jump` is one that was pending when it was saved."""
         self.question, self.panes, self._spec = question, question.panes, question.spec(policies)
-        self.keeps_outcomes = with_outcomes and question.is_ranked
-        self._frees = policies.frees_empty_graphs and not self.keeps_outcomes
+        self._policies = policies
+        self.outcomes = Outcomes(counting) if counting else None
+        may_get_outcomes = (
+            policies.takes_outcomes_later and question.is_ranked and question.updates == "count"
+        )
+        self._directions = Directions() if may_get_outcomes and not counting else None
         self._watermark = Watermark(self.panes, policies, jump) if self.panes else None
         self.metrics = new_metrics()
         self.stray_deletes = 0
@@ -54,10 +65,10 @@ class Shard:
         self.compactions = 0
         """How often, since then, compacting has changed an engine as a replay of its events would not."""
         self._graphs: dict[int, dict[bytes, bytes | Graph]] = defaultdict(dict)
-        self._outcomes: dict[int, dict[bytes, bytes | Outcomes]] = defaultdict(dict)
-        """A graph has none if some of its events came without, or were deletes."""
         self._changed: dict[int, dict[bytes, int]] = defaultdict(dict)
         self._expired: list[tuple[int, list[bytes]]] = []
+        self.window: range | None = None
+        """Its panes, once there is a watermark."""
         # Bytes cannot hold a negative count. For a matching the limit is 0.
         self._most_small_edges = 0 if self._spec.keep_strays else new_engine(self._spec, self.metrics).limit
         self._waiting: list[Events] = []
@@ -66,6 +77,10 @@ class Shard:
     def __len__(self) -> int:
         """The number of graphs, counted once for each pane."""
         return sum(map(len, self._graphs.values()))
+
+    @property
+    def _frees(self) -> bool:
+        return self._policies.frees_empty_graphs and not self.outcomes
 
     # Taking events.
 
@@ -92,7 +107,13 @@ class Shard:
                 self._waiting[-1] = concatenate(self._waiting[-1:])
 
     def add_rows(
-        self, name: bytes, edges: Words, times: Ints | None, failed: NDArray[np.bool_] | None, now: int
+        self,
+        name: bytes,
+        edges: Words,
+        times: Ints | None,
+        now: int,
+        failed: NDArray[np.bool_] | None = None,
+        by: Values | None = None,
     ) -> int:
         """`add` for the events of one graph that are edge rows already. It spares a pass over their ids."""
         self.flush()
@@ -102,7 +123,12 @@ class Shard:
             self._expire()
             panes = self._panes_of(times)
         if len(edges):
-            self._update(Groups.of_rows(name, edges, panes, failed))
+            groups = Groups.of_rows(name, edges, panes, failed)
+            if self.outcomes and failed is not None:
+                self._count(
+                    groups, recording.of_edge_rows(edges, failed, by, groups.group_of, len(groups.names))
+                )
+            self._update(groups)
         return late
 
     def flush(self) -> None:
@@ -116,58 +142,57 @@ class Shard:
             with np.errstate(invalid="ignore"):  # An event that is left out need not have a time.
                 panes = self._panes_of(milliseconds(events.times))
         groups = Groups.of_events(events, panes)
+        if self.outcomes:
+            self._count(groups, recording.of_events(events, groups.group_of, len(groups.names)))
         self._update(groups)
         self._flush_at = min(_EVENTS_PER_CALL * len(groups.names), _MOST_WAITING)
 
-    def merge(self, other: "Shard", name: bytes) -> None:
-        """Add another shard's graph to this one's. Both have no window, and sketches that add up."""
+    def merge(self, other: "Shard", name: bytes, by: tuple[Sequence[str], Sequence[str]]) -> None:
+        """Add another shard's graph to this one's. Both have no window, and sketches that add up.
+
+        `by` is the other's `BY` fields and this one's.
+        """
         if not other.holds(0, name):
             return
-        ours, theirs = self._outcomes_of(0, name), other._outcomes[0].get(name)
-        self._outcomes[0].pop(name, None)
-        if ours is not None and theirs is not None:
-            self._outcomes[0][name] = merged = outcomes.expanded(ours)
-            merged.merge(outcomes.expanded(theirs))
+        if self.outcomes:
+            self.outcomes.add(0, name, counts.renamed(other.counts(0, name), *by))
+        elif self._directions:
+            self._directions.merge(other._directions, is_new=not self.holds(0, name))
         self.graph(0, name).merge(other.graph(0, name))
         self.touch(0, name)
 
     def _panes_of(self, times: Ints) -> Ints:
-        """All the panes that the window has passed count as the last of them."""
+        """All the panes that are too old to count for anything are taken as one."""
         assert self.panes
-        panes, passed = times // self.panes.hop, self._last_passed_pane
-        return panes if passed is None else panes.clip(min=passed)
+        panes, window = times // self.panes.hop, self.window
+        past = self.outcomes.counting.past if self.outcomes else 0
+        return panes if window is None else panes.clip(min=window.start - past - 1)
+
+    def _count(self, groups: Groups, recorded: list[bytes]) -> None:
+        """A late event still counts in the past, so that does not depend on the events' order."""
+        assert self.outcomes
+        window = self.window
+        for pane, name, more in zip(groups.panes, groups.names, recorded, strict=True):
+            if window and pane < window.start:
+                self.outcomes.past.add(pane, {name: more}, window.start)
+            else:
+                self.outcomes.add(pane, name, more)
 
     def _update(self, groups: Groups) -> None:
-        passed, kept = self._last_passed_pane, []
+        window, kept = self.window, []
         for group, (pane, name) in enumerate(zip(groups.panes, groups.names, strict=True)):
-            if pane == passed:  # The graph gets a result all the same, which may be an empty one.
-                self._expired.append((pane, [name]))
-            else:
-                changed = self._changed[pane]
-                changed[name] = changed.get(name, 0) + groups.sizes[group]
-                kept.append(group)
-        if self.keeps_outcomes:
-            self._update_outcomes(groups, kept)
-        for group in self._update_small(groups, [group for group in kept if not groups.succeeded[group]]):
+            if window and pane < window.start:  # The graph gets a result all the same, which may be empty.
+                self._expired.append((window.start - 1, [name]))
+                continue
+            changed = self._changed[pane]
+            changed[name] = changed.get(name, 0) + groups.sizes[group]
+            kept.append(group)
+            if self._directions:
+                is_new, has_deletes = not self.holds(pane, name), groups.has_deletes(group)
+                edges, net = groups.edges(group), groups.net(group)
+                self._directions.update(pane, edges, net, is_new=is_new, has_deletes=has_deletes)
+        for group in self._update_small(groups, kept):
             self._update_engine(groups, group)
-        for group in kept:
-            if groups.succeeded[group]:
-                self._count_successes(groups.panes[group], groups.names[group], groups.sizes[group])
-
-    def _update_outcomes(self, groups: Groups, chosen: list[int]) -> None:
-        for group in chosen:
-            pane, name = groups.panes[group], groups.names[group]
-            known = self._outcomes_of(pane, name)
-            self._graphs[pane].setdefault(name, small.EMPTY)
-            if known is None or groups.net(group) < groups.sizes[group]:
-                self._outcomes[pane].pop(name, None)
-            else:
-                self._outcomes[pane][name] = outcomes.updated(
-                    known, groups.edges(group), groups.succeeded[group]
-                )
-
-    def _outcomes_of(self, pane: int, name: bytes) -> bytes | Outcomes | None:
-        return self._outcomes[pane].get(name) if self.holds(pane, name) else b""
 
     def _update_small(self, groups: Groups, chosen: list[int]) -> list[int]:
         """Apply the groups that leave their graph small, in one compiled call. Returns the others."""
@@ -179,12 +204,13 @@ class Shard:
         if not any(before):
             return chosen
         after, strays = small.updated(before, groups, self._most_small_edges)
+        frees = self._frees
         self.stray_deletes += strays
         self.metrics[Metric.STRAY_DELETES] += strays
         for pane, name, graph in zip(groups.panes, groups.names, after, strict=True):
             if graph:
                 self._graphs[pane][name] = graph
-                if self._frees and len(graph) == len(small.EMPTY):
+                if frees and len(graph) == len(small.EMPTY):
                     self.free_if_empty(pane, name)
         return [group for group in chosen if not after[group]]
 
@@ -192,18 +218,9 @@ class Shard:
         pane, name = groups.panes[group], groups.names[group]
         graph = self.graph(pane, name)
         strays = graph.engine.strays
-        graph.update(groups.edges(group), groups.net(group))
+        graph.update(groups.edges(group), groups.net(group), groups.sizes[group], groups.has_deletes(group))
         self.stray_deletes += graph.engine.strays - strays
         if self._frees and not graph.engine.edges:
-            self.free_if_empty(pane, name)
-
-    def _count_successes(self, pane: int, name: bytes, events: int) -> None:
-        graph = self._graphs[pane].get(name, small.EMPTY)
-        if isinstance(graph, bytes):
-            self._graphs[pane][name] = small.with_successes(graph, events)
-        else:
-            graph.engine.count_successes(events)
-        if self._frees:
             self.free_if_empty(pane, name)
 
     # The window.
@@ -232,25 +249,52 @@ class Shard:
         return late
 
     def advance_while_idle(self, idle: int, now: int) -> bool:
-        """Move the window as `Watermark.after_idling` says, until it is empty. Returns whether it moved."""
+        """Move the window as `Watermark.after_idling` says, until all is gone. Returns whether it moved."""
         if not self._watermark:
             return False
         self.flush()
-        later = self._watermark.after_idling(idle, now) if len(self) else None
+        has_graphs = len(self) or (self.outcomes and self.outcomes.past.blocks)
+        later = self._watermark.after_idling(idle, now) if has_graphs else None
         self.advance(later)
         return later is not None
 
-    @property
-    def _last_passed_pane(self) -> int | None:
-        watermark = self.watermark
-        return self.panes.span(watermark).start - 1 if self.panes and watermark is not None else None
-
     def _expire(self) -> None:
-        if (passed := self._last_passed_pane) is not None:
-            for pane in [pane for pane in self._graphs if pane <= passed]:
-                self._expired.append((pane, list(self._graphs.pop(pane))))
-                self._outcomes.pop(pane, None)
-                self._changed.pop(pane, None)
+        if not self.panes or self.watermark is None or self.panes.span(self.watermark) == self.window:
+            return
+        self.window = self.panes.span(self.watermark)
+        for pane in [pane for pane in self._graphs if pane < self.window.start]:
+            self._expired.append((pane, list(self._graphs.pop(pane))))
+            self._changed.pop(pane, None)
+            if self._directions:
+                self._directions.drop(pane)
+        if self.outcomes:
+            self.outcomes.move(self.window)
+
+    # Outcomes.
+
+    def count_by(self, counting: Counting | None) -> None:
+        """Count outcomes in this way from here on, or no longer. Every graph counts as changed."""
+        self.flush()
+        if not counting:
+            self.outcomes = None
+        elif self.outcomes:
+            self.outcomes.change(counting, self.window)
+        else:
+            outcomes = Outcomes(counting)
+            for pane, graphs in self._graphs.items():
+                outcomes.panes[pane] = {name: self.counts(pane, name) for name in graphs}
+            self.outcomes, self._directions = outcomes, None
+        self.touch_all()
+
+    def counts(self, pane: int, name: bytes) -> bytes:
+        """A graph's counts. If it has none, they are a note that its events came with no outcome."""
+        known = self.outcomes.panes[pane].get(name) if self.outcomes else None
+        if known := known or (self._directions and self._directions.counts(pane)):
+            return known
+        graph = self._graphs[pane][name]
+        if isinstance(graph, bytes):
+            return counts.note(counts.UNCOUNTED, small.counts(graph)[0], small.edge_rows(graph)[1])
+        return counts.note(counts.UNCOUNTED, graph.engine.events, graph.engine.edges)
 
     # What has changed.
 
@@ -346,9 +390,7 @@ class Shard:
                     engines += len(graph)
                 else:
                     engines, ranking = engines + graph.engine.nbytes, ranking + graph.sampler_bytes
-        for known in self._outcomes.values():
-            ranking += sum(map(outcomes.size_of, known.values()))
-        return engines, ranking
+        return engines, ranking + sum(beside.nbytes for beside in (self.outcomes, self._directions) if beside)
 
     def compact(self, pane: int, name: bytes) -> Reading:
         """Compact a graph's engine, which may change it, and return what it knows."""
@@ -374,7 +416,7 @@ class Shard:
                 else graph.engine.summary(self.compact(pane, name))
             )
 
-    def sample(self, pane: int, name: bytes, *, with_outcomes: bool = True) -> bytes:
+    def sample(self, pane: int, name: bytes) -> bytes:
         """What `ranking.rank` takes. Summarize before this, since compacting may drop stray deletes."""
         graph = self._graphs[pane][name]
         if isinstance(graph, bytes):
@@ -382,35 +424,49 @@ class Shard:
             found = sample.of_whole_graph(small.counts(graph)[0], weight, edges)
         else:
             found = graph.sample()
-        if with_outcomes and (known := self._outcomes[pane].get(name)) is not None:
-            known = outcomes.expanded(known)
-            found = replace(found, events=known.failed.read(), baseline=known.succeeded.read())
         return sample.encode(found)
 
     # Storing.
 
     def save(self) -> SavedShard:
         self.flush()
-        saved = SavedShard(self.watermark, {}, {})
-        for pane, graphs in self._graphs.items():
-            saved.graphs[pane] = {
+        graphs = {
+            pane: {
                 name: graph if isinstance(graph, bytes) else graph.save() for name, graph in graphs.items()
             }
-        for pane, known in self._outcomes.items():
-            saved.outcomes[pane] = {name: outcomes.saved(one) for name, one in known.items()}
-        return saved
+            for pane, graphs in self._graphs.items()
+        }
+        outcomes = self.outcomes.save() if self.outcomes else None
+        return SavedShard(
+            self.watermark, graphs, outcomes, self._directions.save() if self._directions else None
+        )
 
     def restore(self, saved: SavedShard) -> None:
-        """Unless this shard keeps outcomes too, the saved ones are dropped: they would miss new events."""
+        """Give the shard the `counting` with which it was saved, and change that afterwards."""
         self.advance(saved.watermark)
         for pane, graphs in saved.graphs.items():
             self._graphs[pane] = {
                 name: graph if isinstance(graph, bytes) else self._load(graph)
                 for name, graph in graphs.items()
             }
-            if self.keeps_outcomes:
-                stored = saved.outcomes.get(pane) or _outcomes_in_format_2(graphs)
-                self._outcomes[pane] = {name: outcomes.restored(one) for name, one in stored.items()}
+        if self.outcomes and saved.outcomes:
+            self.outcomes.restore(saved.outcomes)
+        elif self.outcomes:
+            for pane, graphs in saved.graphs.items():
+                for name, graph in graphs.items():
+                    samples = outcomes_in_format_2(graph)
+                    self.outcomes.panes[pane][name] = (
+                        recording.of_samples(*samples) if samples else self.counts(pane, name)
+                    )
+        elif self._directions and saved.directions is not None:
+            self._directions.restore(saved.directions)
+        elif self._directions:
+            found = {
+                pane: outcomes_in_format_2(graph)
+                for pane, graphs in saved.graphs.items()
+                for graph in graphs.values()
+            }
+            self._directions.restore({pane: samples[0] for pane, samples in found.items() if samples})
 
     def _load(self, saved: Saved) -> Graph:
         return Graph(new_engine(self._spec, self.metrics), self.question.is_ranked).restore(saved)
@@ -418,12 +474,3 @@ class Shard:
 
 def _is_empty(graph: bytes | Graph) -> bool:
     return len(graph) == len(small.EMPTY) if isinstance(graph, bytes) else graph.is_empty
-
-
-def _outcomes_in_format_2(graphs: dict[bytes, bytes | SavedGraph]) -> dict[bytes, bytes | SavedOutcomes]:
-    samplers = {name: graph.sampler for name, graph in graphs.items() if isinstance(graph, SavedGraph)}
-    return {
-        name: SavedOutcomes(sampler.events, sampler.baseline)
-        for name, sampler in samplers.items()
-        if sampler and sampler.events and sampler.baseline
-    }

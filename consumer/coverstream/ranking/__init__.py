@@ -6,10 +6,10 @@ it is small, and the samples of partitions and panes merge into one of the whole
     edge_sampler    a uniform sample of the distinct edges, under deletes
     event_sampler   a uniform sample of the events
     graph_sampler   the samplers of one engine
-    outcomes        with FAILED, the events that failed and those that did not
     sample          what they give, as bytes
     vertices        numbers the vertices of sampled rows
     coverage        the lists `edges` and `events`
-    contrast        the list `contrast`
-    rank            from samples to a result's ranking
+    rank            from samples to those lists
+
+The list `contrast` comes from counts, in `failures/`.
 """

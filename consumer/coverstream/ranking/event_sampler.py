@@ -22,6 +22,7 @@ from coverstream.sketches.rows import COUNT, HASH, KEY, SWAPPED, copy_words, id_
 
 _DUE = HASH  # In a draw's row: the place, from 1, of the event that will replace it.
 _NEVER = 2.0**62
+_ONE_EACH = np.zeros(0, np.int64)
 
 
 class EventSampler:
@@ -45,19 +46,21 @@ class EventSampler:
     def nbytes(self) -> int:
         return self._form.cells.nbytes if isinstance(self._form, Table) else self._form.nbytes
 
-    def update(self, events: Words) -> None:
-        """Take rows of one event each. Their counts are not read."""
+    def update(self, events: Words, total: int) -> None:
+        """Take edge rows with positive counts, which add up to `total`."""
         if isinstance(self._form, Table):
             done, _ = self._form.update(_as_sent(events), 0, False, SIZE + 1)
-            self.total += done
+            taken = total if done == len(events) else int(events[:done, COUNT].sum())
+            self.total += taken
             if self._form.used <= SIZE:
                 return
             self._start_drawing([self.read()])
-            events = events[done:]
+            events, total = events[done:], total - taken
         assert not isinstance(self._form, Table)
         self._form = widen(self._form, id_width(events))
-        _replace_due(self._form, self.total, widen(events, id_width(self._form)))
-        self.total += len(events)
+        ends = _ONE_EACH if total == len(events) else events[:, COUNT].cumsum()
+        _replace_due(self._form, self.total, widen(events, id_width(self._form)), total, ends)
+        self.total += total
 
     def merge(self, other: "EventSampler") -> None:
         self.take(other.read())
@@ -156,11 +159,16 @@ def _schedule(draws: Words, seen: int) -> None:
 
 
 @compiled
-def _replace_due(draws: Words, seen: int, events: Words) -> None:
+def _replace_due(draws: Words, seen: int, events: Words, total: int, ends: Words) -> None:
+    """`ends` has the running sum of the rows' counts, or is empty if each is 1."""
     for number in range(len(draws)):
-        while draws[number, _DUE] <= seen + len(events):
+        while draws[number, _DUE] <= seen + total:
             place = draws[number, _DUE]
-            _copy_as_sent(draws, number, events, place - seen - 1)
+            low, high = (0, len(ends) - 1) if len(ends) else (place - seen - 1, 0)
+            while low < high:  # The first row whose events reach that place.
+                middle = (low + high) >> 1
+                low, high = (middle + 1, high) if ends[middle] < place - seen else (low, middle)
+            _copy_as_sent(draws, number, events, low)
             draws[number, _DUE] = _next_due(number, place)
 
 
@@ -168,7 +176,7 @@ def _replace_due(draws: Words, seen: int, events: Words) -> None:
 def _as_sent(events: Words) -> Words:
     rows = np.empty(events.shape, np.int64)
     for i in range(len(events)):
-        rows[i, COUNT] = 1
+        rows[i, COUNT] = events[i, COUNT]
         _copy_as_sent(rows, i, events, i)
     return rows
 

@@ -37,12 +37,12 @@ class GraphSampler:
     def nbytes(self) -> int:
         return self._edges.nbytes + (self._events.nbytes if self._events else 0)
 
-    def update(self, edges: Words, only_inserts: bool) -> None:
+    def update(self, edges: Words, net: int, has_deletes: bool) -> None:
         self._edges.update(edges)
-        if not only_inserts:
+        if has_deletes:
             self._events = None
         elif self._events:
-            self._events.update(edges)
+            self._events.update(edges, net)
 
     def merge(self, other: "GraphSampler") -> None:
         self._edges.merge(other._edges)

@@ -7,7 +7,6 @@ import numpy as np
 
 from coverstream.native.arrays import Words
 from coverstream.ranking import coverage, edge_sampler, event_sampler
-from coverstream.ranking.contrast import contrast
 from coverstream.ranking.sample import (
     EVERY_EDGE,
     FEWEST,
@@ -19,20 +18,15 @@ from coverstream.ranking.sample import (
     of_unknown_graph,
 )
 from coverstream.ranking.vertices import Numbered, first_rows
-from coverstream.result import Contrast, Coverage, Ranking
+from coverstream.result import Coverage
 from coverstream.sketches.matrix import Matrix
 from coverstream.sketches.rows import COUNT, join, no_edges
 
 
 def rank(
-    encoded: Iterable[bytes],
-    most: int,
-    solution: Sequence[Any] | None,
-    offsets: dict[str, int],
-    *,
-    with_contrast: bool = False,
-) -> Ranking | None:
-    """The ranking of the union of the sampled graphs, or `None` if it cannot be known.
+    encoded: Iterable[bytes], most: int, solution: Sequence[Any] | None
+) -> tuple[Coverage, Coverage | None] | None:
+    """The lists `edges` and `events` for the union of the sampled graphs, or `None` if they cannot be known.
 
     Each list has at most `most` vertices. On a tie, a member of `solution` goes first.
     """
@@ -55,12 +49,7 @@ def rank(
         graph = Numbered.of(edge_sampler.lowest(rows, threshold)[0], members)
         edges = coverage.sampled(graph, total, most, independent=False)
         events = _of_events(samples, members, most)
-    return Ranking(
-        edges=edges,
-        events=events,
-        contrast=_contrast(samples, members, most) if with_contrast else None,
-        offsets=offsets,
-    )
+    return edges, events
 
 
 def merged(encoded: Sequence[bytes]) -> bytes:
@@ -74,15 +63,8 @@ def merged(encoded: Sequence[bytes]) -> bytes:
     rows = _joined(matrices)
     if len(rows) > SIZE or threshold != EVERY_EDGE:
         rows, threshold = edge_sampler.lowest(edge_sampler.distinct(rows, threshold), threshold)
-    baseline = _merged([sample.baseline for sample in samples])
-    # The contrast needs the events' directions, which only their own sample has.
-    events = [sample.events if baseline else _event_sample(sample) for sample in samples]
-    counts_suffice = threshold == EVERY_EDGE and not baseline
-    return encode(
-        Sample(
-            seen, weight, Matrix.of(rows), threshold, None if counts_suffice else _merged(events), baseline
-        )
-    )
+    events = None if threshold == EVERY_EDGE else _merged(list(map(_event_sample, samples)))
+    return encode(Sample(seen, weight, Matrix.of(rows), threshold, events))
 
 
 def _merged(samples: list[EventSample | None]) -> EventSample | None:
@@ -127,13 +109,3 @@ def _of_events(samples: list[Sample], members: list[str], most: int) -> Coverage
     if drawn:
         return coverage.sampled(graph, total, most, independent=True)
     return coverage.exact(graph, rows[:, COUNT].copy(), total, most)
-
-
-def _contrast(samples: list[Sample], members: list[str], most: int) -> Contrast | None:
-    """`None` if some events came before `FAILED` was set, so that their directions are not known."""
-    known = [(sample.events, sample.baseline) for sample in samples if sample.events and sample.baseline]
-    if len(known) < len(samples):
-        return None
-    if not known:
-        return Contrast(0, 0, [])
-    return contrast([failed for failed, _ in known], [baseline for _, baseline in known], members, most)

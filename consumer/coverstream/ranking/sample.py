@@ -42,7 +42,8 @@ class Sample(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     events: EventSample | None = None
     """`None` after a delete, and where `edges` says as much."""
     baseline: EventSample | None = None
-    """The events that succeeded. If it is there, both it and `events` have each pair's `u` in front."""
+    """Only in format 2: the events that succeeded. Both it and `events` then have each pair's `u` in front.
+    """
 
 
 encode = msgspec.msgpack.Encoder().encode

@@ -212,7 +212,7 @@ def _warmup_jobs(settings: Settings) -> list[str]:
     """All that the stages can reach, apart from what only a long search needs."""
     jobs = ["batches"]
     if settings.is_ranked:
-        jobs.append("ranking")
+        jobs += ["ranking"] if settings.failed is None else ["ranking", "failures"]
     if settings.stage != "ingest":
         jobs.append(settings.problem)
     if settings.stage != "solve":

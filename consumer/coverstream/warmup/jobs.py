@@ -28,6 +28,7 @@ from coverstream.kernels.kernel import Kernel
 from coverstream.model.events import Events
 from coverstream.model.options import EngineName
 from coverstream.native.arrays import Words
+from coverstream.pipeline.local import LocalPipeline
 from coverstream.pipeline.policies import SOLVE
 from coverstream.pipeline.question import Question
 from coverstream.pipeline.shard import Shard
@@ -49,7 +50,7 @@ def _parser() -> None:
 
 
 def _shard(engine: EngineName, ranking: int = 0) -> Shard:
-    return Shard(Question(1, engine=engine, max_vertices=8, ranking=ranking), SOLVE, with_outcomes=True)
+    return Shard(Question(1, engine=engine, max_vertices=8, ranking=ranking), SOLVE)
 
 
 def _tables() -> None:
@@ -68,9 +69,9 @@ def _sketch(engine: EngineName) -> None:
     _feed(shard, [(0, 3)])
 
 
-def _feed(shard: Shard, edges: Iterable[tuple[int, int]], delta: int = 1, failed: bool = True) -> None:
+def _feed(shard: Shard, edges: Iterable[tuple[int, int]], delta: int = 1) -> None:
     events = Events.of(("default", str(u), str(v), delta, 0) for u, v in edges)
-    shard.add(replace(events, failed=np.full(len(events), failed)), now=0)
+    shard.add(events, now=0)
     shard.flush()
     list(shard.compact_and_summarize(0, [b"default"]))
 
@@ -78,9 +79,17 @@ def _feed(shard: Shard, edges: Iterable[tuple[int, int]], delta: int = 1, failed
 def _ranking() -> None:
     """A graph that outgrows its sample and shrinks again, and one that stays small."""
     shard, many = _shard("exact", ranking=1), 3 * SIZE
-    for size, delta, failed in ((2, 1, True), (many, 1, False), (many, 1, True), (many - SIZE - 1, -1, True)):
-        _feed(shard, ((0, v) for v in range(size)), delta, failed)
-        rank([shard.sample(0, b"default")] * 2, 1, ["0"], {}, with_contrast=True)
+    for size, delta in ((2, 1), (many, 1), (many - SIZE - 1, -1)):
+        _feed(shard, ((0, v) for v in range(size)), delta)
+        rank([shard.sample(0, b"default")] * 2, 1, ["0"])
+
+
+def _failures() -> None:
+    """Enough events for their counts to be merged, and a suspect."""
+    pipeline = LocalPipeline(Question(1, engine="exact"), SOLVE, ("u", "v"))
+    failed = np.arange(200) % 2 == 0
+    pipeline.add(Events.of((("default", "a", str(fails), 1, 0) for fails in failed), failed=failed), now=0)
+    pipeline.result(time_limit=1)
 
 
 def _rules(problem: Problem) -> None:
@@ -212,6 +221,7 @@ JOBS: dict[str, Callable[[], None]] = {
     "grid": partial(_sketch, "grid"),
     "files": _files,
     "ranking": _ranking,
+    "failures": _failures,
     "long fvs": partial(_long_search, "fvs"),
     "long cover": partial(_long_search, "cover"),
     "cover rules": partial(_rules, "cover"),

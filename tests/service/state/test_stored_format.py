@@ -13,11 +13,13 @@ import zstandard
 
 from coverstream.errors import StateError
 from coverstream.kernels import answer, summaries
-from coverstream.model.events import Events
+from coverstream.model.events import Events, Values
 from coverstream.model.windows import Panes
-from coverstream.pipeline.merging import known_samples
+from coverstream.pipeline.answering import Answerer, Task
+from coverstream.pipeline.outcomes import Counting
+from coverstream.pipeline.question import Question
 from coverstream.pipeline.shard import SavedShard
-from coverstream.ranking.rank import rank
+from coverstream.result import Failures, SuspectGroup
 from coverstream.service.ingest.partition import InputPartition, RunSettings
 from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.reading import PartitionRecords
@@ -46,7 +48,7 @@ NOW = 1_800_000_000_000
 RESULT = b'{"solution": ["7"]}'
 
 
-def fresh(settings, with_outcomes=False):
+def fresh(settings, counting=None):
     checkpoint = Checkpoint(settings, TOPICS.input, TOPICS.kernels, "the default", 0, 0, 0, None, 0, {})
     return InputPartition(
         0,
@@ -54,7 +56,7 @@ def fresh(settings, with_outcomes=False):
         checkpoint,
         Snapshot(0, 5, {}, SavedShard(None, {})),
         None,
-        RunSettings(with_outcomes=with_outcomes),
+        RunSettings(counting=counting),
     )
 
 
@@ -95,13 +97,26 @@ def solutions(read):
 
 
 def ranked_edges(read, name):
-    ranking = ranking_of(read, name)
+    ranking = result_of(read, name).ranking
     return ranking and ranking.edges.total
 
 
-def ranking_of(read, name):
-    samples = known_samples(read.samples_of(read.graphs[name]))
-    return samples and rank(samples, 10, None, {}, with_contrast=True)
+def result_of(read, name, fields=None, past=0):
+    graph, answerer = (
+        read.graphs[name],
+        Answerer(Question(3, panes=SETTINGS["window"].panes, past_seconds=past), fields),
+    )
+    task = Task(
+        name,
+        read.summaries_of(graph),
+        lambda: read.samples_of(graph),
+        {},
+        None,
+        None,
+        read.panes,
+        lambda: read.counts_of(graph),
+    )
+    return answerer.result(task, answerer.solve(task, answerer.kernel(task), Budget(10)))
 
 
 @pytest.mark.parametrize("version", range(1, envelope.VERSION + 1))
@@ -145,12 +160,66 @@ def commit_calls(partition):
 def test_the_outcomes_of_each_version_keep_their_contrast_and_go_on(version):
     fixture = FIXTURES / f"topics-v{version}-outcomes.bin"
     records = msgspec.msgpack.decode(zstandard.decompress(fixture.read_bytes()))
-    partition = InputPartition(0, TOPICS, *read_state(records)[:2], 0, RunSettings(with_outcomes=True))
+    partition = InputPartition(0, TOPICS, *read_state(records)[:2], 0, RunSettings(counting=Counting(60)))
     for rounds, so_far in enumerate((records, records + commit_calls(partition)), 1):
         read = read_kernels(SETTINGS["window"], so_far)
         for name, successes in ((b"small", 52), (b"big", 13_000)):
-            contrast = ranking_of(read, name).contrast
+            result = result_of(read, name, ("u", "v"))
+            assert result.failures.events - result.failures.failed == rounds * successes
+            contrast = result.ranking.contrast
             assert (contrast.total, [one.id for one in contrast.vertices]) == (rounds * successes, ["db"])
+
+
+BY_ZONE = Counting(60, ("zone",), "status >= 500")
+
+
+def commit_minutes(partition, minutes, bad_zone=None):
+    """In each minute 200 calls, of which 4 fail, and all of those in a bad zone."""
+    records = []
+    for minute in minutes:
+        zones = ["ab"[i % 2] for i in range(200)]
+        events = [("shop", str(i % 7), str(i % 5), 1, 1_700_006_400 + 60 * minute) for i in range(200)]
+        failed = np.array([i < 4 or zone == bad_zone for i, zone in enumerate(zones)])
+        partition.shard.add(Events.of(events, failed=failed, by=Values.of_columns([zones])), NOW)
+        partition.decide_jump([])
+        partition.move_to(partition.position + len(events))
+        records += partition.outputs()
+    return records + partition.state(snapshot=True)
+
+
+def with_past(counting, version=envelope.VERSION):
+    records = msgspec.msgpack.decode(
+        zstandard.decompress((FIXTURES / f"topics-v{version}-past.bin").read_bytes())
+    )
+    return records, InputPartition(0, TOPICS, *read_state(records)[:2], 0, RunSettings(counting=counting))
+
+
+def failures_of(records):
+    return result_of(read_kernels(SETTINGS["window"], records), b"shop", ("u", "v", "zone"), 3600).failures
+
+
+@pytest.mark.parametrize("version", range(3, envelope.VERSION + 1))
+def test_the_past_of_each_version_opens_whole_and_goes_on(version):
+    records, partition = with_past(BY_ZONE, version)
+    assert failures_of(records) == Failures(2000, 40, 2000, 0.02, "past", [])
+    found = failures_of(records + commit_minutes(partition, range(30, 32), "b"))
+    assert found.suspects == [SuspectGroup({"zone": "b"}, 1000, 216, 0.02, 1_700_006_400 + 60 * 30)]
+
+
+@pytest.mark.parametrize("change", [{"by": ("region",)}, {"meaning": "status >= 400"}])
+def test_other_settings_start_the_past_anew_and_the_old_panes_never_enter_it(change):
+    records, partition = with_past(msgspec.structs.replace(BY_ZONE, **change))
+    records += commit_minutes(partition, range(30, 40), "b")
+    assert (failures_of(records).against, failures_of(records).usual_rate) == ("rest", None)
+    records += commit_minutes(partition, range(40, 50), "b")
+    assert failures_of(records) == Failures(2000, 1020, 2000, 0.51, "past", [])
+
+
+@pytest.mark.parametrize("counting", [None, msgspec.structs.replace(BY_ZONE, past=0)])
+def test_a_past_that_is_no_longer_kept_leaves_the_kernels_topic(counting):
+    records, partition = with_past(counting)
+    assert read_kernels(SETTINGS["window"], records).graphs[b"shop"].past
+    assert not read_kernels(SETTINGS["window"], records + partition.outputs()).graphs[b"shop"].past
 
 
 def versions(rows, delta=1):
@@ -238,7 +307,10 @@ if __name__ == "__main__":
             records += read_kernels(settings, records).remember(b"small", RESULT, bytes(8))
             path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))
     if not (path := FIXTURES / f"topics-v{envelope.VERSION}-outcomes.bin").exists():
-        records = commit_calls(fresh(SETTINGS["window"], with_outcomes=True))
+        records = commit_calls(fresh(SETTINGS["window"], Counting(60)))
+        path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))
+    if not (path := FIXTURES / f"topics-v{envelope.VERSION}-past.bin").exists():
+        records = commit_minutes(fresh(SETTINGS["window"], BY_ZONE), range(30))
         path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))
     for updates in ("set", "table"):
         if not (path := FIXTURES / f"topics-v{envelope.VERSION}-{updates}.bin").exists():

@@ -3,12 +3,34 @@
 What became of them then goes to `reporting.py`, which has the metrics, the advice and the dead letters.
 """
 
+from typing import NamedTuple
+
 from coverstream.service.group.context import Context
 from coverstream.service.ingest.decoding import Decoder, schemas_of
 from coverstream.service.ingest.partition import InputPartition
 from coverstream.service.ingest.reporting import Reporter, Taken
 from coverstream.service.kafka.batches import RecordBatch
 from coverstream.service.kafka.reading import PartitionRecords
+
+
+class _Reading(NamedTuple):
+    """The ways of reading records that a partition's state decides, and not the settings."""
+
+    by: tuple[str, ...]
+    count_field: str | None
+    format_1_ids: bool = False
+    format_1_records: bool = False
+
+    @classmethod
+    def of(cls, partition: InputPartition) -> "_Reading":
+        checkpoint = partition.checkpoint
+        by = checkpoint.counting.by if checkpoint.counting else ()
+        return cls(
+            by,
+            checkpoint.count_field,
+            checkpoint.id_spelling == 1,
+            partition.restoring and checkpoint.reader == 1,
+        )
 
 
 class Intake:
@@ -18,8 +40,8 @@ class Intake:
         # A truncate has no key, so it goes to one partition and says nothing of its place among the others.
         has_one_partition = context.topics.input.partitions == 1 and not settings.allow_partition_growth
         self._truncates = has_one_partition and settings.updates == "table"
-        self._decoders: dict[tuple[bool, bool], Decoder] = {}
-        self._reporter = Reporter(context, self._decoder(format_1_ids=False, format_1_records=False).parser)
+        self._decoders: dict[_Reading, Decoder] = {}
+        self._reporter = Reporter(context, self._decoder(_Reading(settings.by, settings.count_field)).parser)
         self.advice = self._reporter.advice
         self.outage: str | None = None
         """Why records last had to wait for the Schema Registry."""
@@ -45,10 +67,8 @@ class Intake:
 
     def _apply(self, partition: InputPartition, batch: RecordBatch) -> int:
         """Feed one or more records to the partition, and return how many could be read."""
-        checkpoint, is_replay = partition.checkpoint, partition.restoring
-        decoder = self._decoder(
-            format_1_ids=checkpoint.id_spelling == 1, format_1_records=is_replay and checkpoint.reader == 1
-        )
+        is_replay = partition.restoring
+        decoder = self._decoder(_Reading.of(partition))
         parsed, outage = decoder.decode(batch, partition.shard.question.seed)
         applied = partition.apply(parsed.events, self._clock.time(), batch.record(len(batch) - 1).timestamp)
         if not is_replay:  # Replayed records were reported when they were new.
@@ -57,14 +77,14 @@ class Intake:
         self.outage = outage or self.outage
         return len(parsed.counts)
 
-    def _decoder(self, *, format_1_ids: bool, format_1_records: bool) -> Decoder:
-        if (key := (format_1_ids, format_1_records)) not in self._decoders:
-            self._decoders[key] = Decoder(
-                self._settings,
+    def _decoder(self, reading: _Reading) -> Decoder:
+        if reading not in self._decoders:
+            self._decoders[reading] = Decoder(
+                self._settings.model_copy(update={"by": reading.by, "count_field": reading.count_field}),
                 self._schemas,
                 self._clock,
                 truncates=self._truncates,
-                format_1_ids=format_1_ids,
-                format_1_records=format_1_records,
+                format_1_ids=reading.format_1_ids,
+                format_1_records=reading.format_1_records,
             )
-        return self._decoders[key]
+        return self._decoders[reading]

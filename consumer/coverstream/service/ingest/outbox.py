@@ -4,6 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 
+from coverstream.failures.past import Past
 from coverstream.kernels import summaries
 from coverstream.pipeline.shard import Shard
 from coverstream.service.ingest.samples import SampleSchedule
@@ -35,6 +36,7 @@ class Outbox:
         self._letters: list[Record] = []
         self._refusals: Counter[str] = Counter()
         self._oldest: int | None = None
+        self._dropped_past: Past | None = None
 
     def add_letter(self, letter: Record, reason: str) -> None:
         self._refusals[reason] += 1
@@ -61,6 +63,7 @@ class Outbox:
             *self._letters,
             *self._removals(expired),
             *self._kernels(shard, changed, offset, now),
+            *self._past(shard, now),
             *self._progress(offset, shard.watermark, more),
         ]
         self._letters, self.letter_bytes, self._oldest = [], 0, None
@@ -99,6 +102,19 @@ class Outbox:
                     if sample:
                         yield from self._records(target, stored.SAMPLE, sample, pane, name)
                 yield from self._records(target, stored.KERNEL, summary, pane, name)
+
+    def remove_past(self, past: Past) -> None:
+        """It is no longer kept."""
+        past.clear()
+        self._dropped_past = past
+
+    def _past(self, shard: Shard, now: float) -> Iterator[Record]:
+        past, self._dropped_past = self._dropped_past, None
+        if shard.outcomes and self.samples.past_is_due(shard, now):
+            past = shard.outcomes.past
+            self.samples.note_past(shard, now)
+        for start, name, counts in past.take_changed() if past else ():
+            yield from self._records(self._target(name), stored.PAST, counts, start, name)
 
     def _progress(self, offset: int, watermark: int | None, more: bool) -> Iterator[Record]:
         """Every kernels partition gets one, as its unchanged kernels are true at the new offset too."""

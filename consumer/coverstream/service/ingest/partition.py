@@ -15,6 +15,7 @@ from coverstream.errors import StateError
 from coverstream.model.events import Events
 from coverstream.model.options import DEFAULT_RANKING
 from coverstream.native.arrays import Words
+from coverstream.pipeline.outcomes import Counting
 from coverstream.pipeline.policies import SERVICE, Policies
 from coverstream.pipeline.shard import Shard
 from coverstream.service.ingest.journal import Journal
@@ -43,7 +44,8 @@ class RunSettings(NamedTuple):
     """Unlike `StateSettings`, these may change from one run to the next."""
 
     ranking: int = DEFAULT_RANKING
-    with_outcomes: bool = False
+    counting: Counting | None = None
+    count_field: str | None = None
     sample_delay: float = 0.0
     """The seconds for which a large sample may be held back."""
     policies: Policies = SERVICE
@@ -65,15 +67,18 @@ class InputPartition:
         self.position = snapshot.offset
         settings = checkpoint.settings
         question = settings.question(snapshot.seed, run.ranking)
-        shard = Shard(question, run.policies, with_outcomes=run.with_outcomes, jump=checkpoint.jump)
-        self.shard = shard
+        # A replay counts as its records were counted when they were new. `_follow_settings` comes after it.
+        counting = checkpoint.counting
+        if checkpoint.with_outcomes and not counting:  # Format 2, whose replay has the present conditions.
+            counting = Counting(meaning=run.counting.meaning if run.counting else "")
+        shard = self.shard = Shard(question, run.policies, counting, checkpoint.jump)
         shard.restore(snapshot.shard)
         shard.advance(checkpoint.watermark)
         for pane, name in snapshot.pending_samples:
             shard.touch(pane, name)
-        if (checkpoint.sampled, checkpoint.with_outcomes) != (question.is_ranked, shard.keeps_outcomes):
+        if checkpoint.sampled != question.is_ranked:
             shard.touch_all()  # Quiet graphs too must get their samples, or lose them.
-            checkpoint = replace(checkpoint, sampled=question.is_ranked, with_outcomes=shard.keeps_outcomes)
+            checkpoint = replace(checkpoint, sampled=question.is_ranked)
         # One for both topics, as the checkpoint stores its counts.
         chunker = Chunker(checkpoint.chunks, topics.record_bytes)
         self.outbox = Outbox(
@@ -90,6 +95,9 @@ class InputPartition:
         self._lacks_offset, self._swept_at = False, self._clock.monotonic()
         self.timestamp = 0
         """That of the last record that was read."""
+        self._run = run
+        if not self.restoring:
+            self._follow_settings()
 
     def __len__(self) -> int:
         return len(self.shard)
@@ -187,7 +195,8 @@ class InputPartition:
     def has_news(self) -> bool:
         moved = self.position > self.checkpoint.offset or self.shard.watermark != self.checkpoint.watermark
         # Graphs change with no move only in a restore, which may find that their samples were held back.
-        has_samples = bool(self.shard.changes) or self.outbox.samples.is_due(self._clock.monotonic())
+        samples, now = self.outbox.samples, self._clock.monotonic()
+        has_samples = bool(self.shard.changes) or samples.is_due(now) or samples.past_is_due(self.shard, now)
         return not self.restoring and (moved or has_samples or self._lacks_offset or self.snapshots.required)
 
     def snapshot_is_due(self, interval: float) -> bool:
@@ -234,3 +243,17 @@ class InputPartition:
         # The metrics counted these events when they were new.
         self.shard.flush()
         self.take_metrics()
+        self._follow_settings()
+
+    def _follow_settings(self) -> None:
+        """Count as the settings say from here on. No replay can span that, so a snapshot follows."""
+        old, counting, count_field = self.checkpoint, self._run.counting, self._run.count_field
+        if (old.counting, old.with_outcomes, old.count_field) == (counting, bool(counting), count_field):
+            return
+        if self.shard.outcomes and not counting:
+            self.outbox.remove_past(self.shard.outcomes.past)
+        self.shard.count_by(counting)
+        self.writer.checkpoint = replace(
+            old, counting=counting, with_outcomes=bool(counting), count_field=count_field
+        )
+        self.snapshots.require()

@@ -8,6 +8,7 @@ from confluent_kafka import Consumer, TopicPartition
 from msgspec.structs import replace
 
 from coverstream.errors import StateError
+from coverstream.pipeline.outcomes import Counting
 from coverstream.pipeline.policies import SERVICE, SERVICE_TO_THE_END
 from coverstream.pipeline.shard import SavedShard
 from coverstream.service.group.context import Context
@@ -21,6 +22,8 @@ from coverstream.service.state.chunks import Chunker
 from coverstream.service.state.settings import StateSettings, refuse
 from coverstream.service.state.stored import Checkpoint, Snapshot
 from coverstream.support import envelope, logs
+
+_LONGEST_DELAY_OF_COUNTS = 1.0  # They may show a new suspect, which must not wait for `REFRESH_INTERVAL`.
 
 log = logging.getLogger(__name__)
 
@@ -80,23 +83,33 @@ def _what(context: Context, partition: int) -> str:
 
 def _run_settings(context: Context) -> RunSettings:
     settings = context.settings
+    delay = settings.refresh_interval / 2  # The other half is for the commit's spacing.
+    counting = None
+    if settings.failed is not None and settings.is_ranked:
+        panes, read = StateSettings.of(settings).panes, settings.mapping
+        meaning = repr((read.where, read.failed, read.count, read.u, read.v))
+        counting = Counting(panes.panes_in(settings.past) if panes else 0, settings.by, meaning)
+        delay = min(delay, _LONGEST_DELAY_OF_COUNTS)
     return RunSettings(
         ranking=settings.ranking,
-        with_outcomes=settings.failed is not None,
-        # Half of the interval leaves the other half for the commit's spacing.
-        sample_delay=0 if context.exit_at_end else settings.refresh_interval / 2,
+        counting=counting,
+        count_field=settings.count_field,
+        sample_delay=0 if context.exit_at_end else delay,
         policies=SERVICE_TO_THE_END if context.exit_at_end else SERVICE,
         clock=context.clock,
     )
 
 
 def _mapping(context: Context) -> str:
-    """What decides how a record is read. Defaults are left out, so that new options do not change it."""
+    """What decides how a record is read. Defaults are left out, so that new options do not change it.
+
+    So are `BY` and `COUNT_FIELD`, which a replay takes from the checkpoint.
+    """
     mapping = context.settings.mapping
     given = {
         name: value
         for name, value in dataclasses.asdict(mapping).items()
-        if value and name != "refuse_deletes"
+        if value and name not in ("refuse_deletes", "by", "count")
     }
     return ", ".join(f"{name}={value}" for name, value in sorted(given.items())) or "the default"
 

@@ -1,10 +1,11 @@
-"""When an input partition publishes its graphs' samples. No broker, and no clock.
+"""When an input partition publishes its graphs' samples, with their counts. No broker, and no clock.
 
 A small sample travels with its summary. A large one would outweigh the kernel many times over, so it has a
 record of its own, and after that is *held back* for a while. Meanwhile the summaries refer to the last such
 record. All panes of a graph are held back together, so that their samples are true at one offset.
 """
 
+import math
 from dataclasses import dataclass, field
 
 from coverstream.kernels import summaries
@@ -12,6 +13,7 @@ from coverstream.pipeline.shard import Shard
 from coverstream.service.state import attachments
 
 _INLINE_BYTES = 8 << 10
+_PAST_DELAYS = 10  # A change to the past waits so many times as long as a sample does.
 
 
 @dataclass(slots=True)
@@ -32,6 +34,8 @@ class SampleSchedule:
         """`max_delay` is the seconds for which a sample may be held back."""
         self._max_delay = max_delay
         self._published: dict[bytes, _Published] = {}
+        self._past_window: range | None = None
+        self._past_at = -math.inf
 
     def stop_holding_back(self) -> None:
         self._max_delay = 0
@@ -73,11 +77,22 @@ class SampleSchedule:
         published = self._published.get(name)
         if published and pane in published.pending:
             return attachments.reference(published.seen[pane], published.offset), None
-        if shard.is_small(pane, name) and not shard.keeps_outcomes and summaries.lists_every_edge(summary):
-            return attachments.IN_KERNEL, None
+        counts = shard.outcomes.compact(pane, name) if shard.outcomes else None
+        room = _INLINE_BYTES - len(counts or b"")
+        if room >= 0 and shard.is_small(pane, name) and summaries.lists_every_edge(summary):
+            return attachments.with_counts(counts, attachments.IN_KERNEL), None
         sample = shard.sample(pane, name)
-        if len(sample) <= _INLINE_BYTES:
-            return attachments.INLINE + sample, None
+        if len(sample) <= room:
+            return attachments.with_counts(counts, attachments.INLINE + sample), None
         published = self._published.setdefault(name, _Published(offset, now))
         published.seen[pane] = summaries.events_in(summary)
-        return attachments.reference(published.seen[pane]), sample
+        return attachments.reference(published.seen[pane]), attachments.with_counts(counts, sample)
+
+    def past_is_due(self, shard: Shard, now: float) -> bool:
+        """Blocks go out when the window moves. What late events change in them waits a while."""
+        if not (shard.outcomes and shard.outcomes.past.changed):
+            return False
+        return shard.window != self._past_window or now >= self._past_at + _PAST_DELAYS * self._max_delay
+
+    def note_past(self, shard: Shard, now: float) -> None:
+        self._past_window, self._past_at = shard.window, now

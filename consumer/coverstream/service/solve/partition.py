@@ -5,6 +5,7 @@ knows what was published: it keeps the same solution, repeats nothing, and never
 """
 
 from coverstream.errors import StateError
+from coverstream.pipeline.answering import Counted
 from coverstream.pipeline.merging import Sampled, trailing_offsets
 from coverstream.result import Window
 from coverstream.service.kafka.reading import PartitionRecords
@@ -88,6 +89,12 @@ class KernelsPartition:
             return [Sampled(None)]  # Another process holds some back, and a final ranking must not trail.
         return parts
 
+    def counts_of(self, graph: Graph) -> Counted | None:
+        found = graph.find_counts(self.panes)
+        if found and self.final and {**self.input_offsets, **found.trailing} != self.input_offsets:
+            return None  # As in `samples_of`.
+        return found
+
     def take(self, records: PartitionRecords) -> None:
         for offset, key, value in records.batch.entries():
             # Results after the restore are this member's own, and memory may already hold newer ones.
@@ -142,7 +149,7 @@ class KernelsPartition:
         return [(self._topic, self.number, key, value) for key, value in chunks]
 
     def _read(self, address: Address, payload: bytes | None, offset: int) -> None:
-        if address.kind in (stored.KERNEL, stored.SAMPLE):
+        if address.kind in (stored.KERNEL, stored.SAMPLE, stored.PAST):
             self._staging.add(address, payload)
         elif address.kind == stored.PROGRESS and payload:
             self._accept(address.source, stored.decode(payload, Progress, self._what), offset)
@@ -165,8 +172,10 @@ class KernelsPartition:
         for (kind, pane, name), payload in released.items():
             if kind == stored.KERNEL:
                 self._summaries += self._graph(name).set_summary(pane, source, payload)
-            else:
+            elif kind == stored.SAMPLE:
                 self._graph(name).set_sample(pane, source, payload)
+            else:
+                self._graph(name).set_block(pane, source, payload)
             self.backlog.add(name, offset)
         if released and progress.oldest and offset >= self.committed:  # Earlier ones were answered before.
             self.backlog.note_timestamp(progress.oldest)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from coverstream.kernels.answer import Answer
-from coverstream.result import Result, Window
+from coverstream.result import Failures, Result, Window
 
 _TURN, _LONGEST_TURN = 0.25, 4.0
 _GRAPH_SECONDS = 4e-4  # Roughly what one answer costs.
@@ -50,6 +50,15 @@ class RepublishPolicy:
             return None
         due = published_at + self.refresh_interval
         return due if now < due and _repeats(answer, last) else None
+
+
+def has_other_suspects(new: Failures, last: Failures | None) -> bool:
+    """Whether it names others, or holds them against something else. Their order is no news."""
+
+    def who(failures: Failures) -> tuple[str, set[frozenset[tuple[str, str]]]]:
+        return failures.against, {frozenset(one.fields.items()) for one in failures.suspects}
+
+    return last is None or who(new) != who(last)
 
 
 def _repeats(answer: Answer, last: Result) -> bool:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 
 from coverstream.config.settings import Settings
 from coverstream.kernels.answer import Answer
-from coverstream.pipeline.answering import Task
+from coverstream.pipeline.answering import Assessment, Task
 from coverstream.result import Coverage, Result
 from coverstream.service.metrics import Metrics
 from coverstream.service.solve.commit import SolveCommit
-from coverstream.service.solve.graph import UNPUBLISHED
+from coverstream.service.solve.graph import UNPUBLISHED, Graph
 from coverstream.service.solve.partition import KernelsPartition
-from coverstream.service.solve.policies import RepublishPolicy, has_caught_up
+from coverstream.service.solve.policies import RepublishPolicy, has_caught_up, has_other_suspects
 from coverstream.service.solve.searches import Job, Searches
 from coverstream.support.clock import Clock
 
@@ -21,6 +21,7 @@ _CATCH_UP_RETRY = 1.0
 class Publisher:
     def __init__(self, settings: Settings, metrics: Metrics, searches: Searches, clock: Clock) -> None:
         self._gauges, self._searches, self._clock = metrics.graphs, searches, clock
+        self._has_outcomes = settings.failed is not None and settings.is_ranked
         self._answerer, self._policy = searches.answerer, RepublishPolicy(settings.refresh_interval)
 
     def look_at(
@@ -63,6 +64,9 @@ class Publisher:
             offsets,
             window,
             last.solution if last else None,
+            partition.panes,
+            functools.partial(partition.counts_of, graph) if self._has_outcomes else lambda: None,
+            last.failures if last else None,
         )
         job = Job(task, partition.number, last, partition.digest_of(graph))
         if self._needs_result(partition, job):
@@ -80,7 +84,7 @@ class Publisher:
             return self._can_complete_ranking(last, task)  # Not the digest: a replay's summaries may differ.
         if partition.final:
             return True
-        if task.summaries:
+        if task.summaries or graph.past:
             return job.digest != graph.digest or last.window != task.window
         return job.digest != graph.digest and not (last.solution == [] and last.window is None)
 
@@ -88,7 +92,7 @@ class Publisher:
         """Whether the last ranking is missing or trails, and the samples have caught up since."""
         if last.ranking and last.ranking.offsets == last.offsets:
             return False
-        ranking = self._answerer.ranking(task, None)
+        ranking = self._answerer.ranking(task, None, None, self._answerer.assess(task))
         return ranking is not None and ranking.offsets == task.offsets
 
     def _offer(
@@ -102,18 +106,34 @@ class Publisher:
         """Publish an answer if it is news, or if its graph's counters are due. Whether it was published."""
         name = job.task.name
         graph = partition.graphs[name]
-        if graph.summaries and not partition.final:  # A graph's very last result is never held back.
+        assessment = None
+        if not graph.is_empty and not partition.final:  # A graph's very last result is never held back.
             until = self._policy.wait_until(self._clock.monotonic(), answer, job.last, graph.published_at)
-            if until is not None:
+            if until is not None and not (assessment := self._with_other_suspects(graph, job)):
                 partition.backlog.defer(name, until)
                 return False
-        commit.add_result(partition, name, self._answerer.result(job.task, answer, coverage), job.digest)
+        result = self._answerer.result(job.task, answer, coverage, assessment)
+        commit.add_result(partition, name, result, job.digest)
         return True
+
+    def _with_other_suspects(self, graph: Graph, job: Job) -> Assessment | None:
+        """The graph's assessment, if its suspects are not those of the last result."""
+        if not (counted := job.task.counts()):
+            return None
+        # Large counts are held back, and so are often the same as at the last look.
+        before, graph.assessed = (
+            graph.assessed,
+            hash((job.task.panes, *counted.counts.panes, *counted.counts.blocks)),
+        )
+        assessment = None if graph.assessed == before else self._answerer.assess(job.task)
+        if assessment and has_other_suspects(assessment.failures, job.last.failures if job.last else None):
+            return assessment
+        return None
 
     def _mark_done(self, partition: KernelsPartition, name: bytes, commit: SolveCommit) -> None:
         partition.backlog.mark_done(name)
         graph = partition.graphs[name]
-        if not graph.summaries:  # It is empty, and its last result says so.
+        if graph.is_empty:  # Its last result says so.
             commit.remove_graph(partition, name)
             self._searches.forget(partition.number, name)
             self._gauges.free(name, partition.number)

@@ -73,8 +73,10 @@ class Searches:
     """
 
     def __init__(self, settings: Settings, metrics: Metrics, clock: Clock) -> None:
-        self.question = StateSettings.of(settings).question(seed=0, ranking=settings.ranking)
-        self.answerer = Answerer(self.question, with_contrast=settings.failed is not None)
+        self.question = StateSettings.of(settings).question(
+            seed=0, ranking=settings.ranking, past=settings.past, rise=settings.rise
+        )
+        self.answerer = Answerer(self.question, None if settings.failed is None else settings.suspect_fields)
         self._limit, self._metrics, self._clock = settings.time_limit, metrics, clock
         self._numbers = itertools.count()
         usual = _Lane(PriorityQueue(), ThreadPoolExecutor(2, "search"))
@@ -139,9 +141,9 @@ class Searches:
             lane.threads.shutdown()
 
     def _start(self, job: Job, kernel: Kernel) -> None:
-        samples = job.task.samples()  # The graph may change during the search.
+        samples, counts = job.task.samples(), job.task.counts()  # The graph may change during the search.
         search = self._running[job.key] = _Search(
-            job._replace(task=job.task._replace(samples=lambda: samples)), kernel
+            job._replace(task=job.task._replace(samples=lambda: samples, counts=lambda: counts)), kernel
         )
         self._enqueue(search, _SHORT if job.last is None or is_final(job.last) else _HARD)
 

@@ -10,7 +10,7 @@ from coverstream.service.state.chunks import Address
 from coverstream.service.state.stored import KERNEL, Progress
 
 Staged = dict[tuple[bytes, int, bytes], bytes | None]
-"""Summaries and samples, by kind, pane and graph. `None` removes one."""
+"""Summaries, samples and blocks of the past, by kind, pane and graph. `None` removes one."""
 
 
 class Staging:

@@ -6,7 +6,7 @@ import msgspec
 
 from coverstream.config.settings import Settings
 from coverstream.errors import InputError
-from coverstream.model.options import DEFAULT_MAX_VERTICES, EngineName, Updates, choose_panes
+from coverstream.model.options import DEFAULT_MAX_VERTICES, DEFAULT_RISE, EngineName, Updates, choose_panes
 from coverstream.model.windows import Panes
 from coverstream.pipeline.question import Question
 from coverstream.result import Problem
@@ -38,9 +38,11 @@ class StateSettings(msgspec.Struct, frozen=True):
             settings.row_field,
         )
 
-    def question(self, seed: int, ranking: int) -> Question:
+    def question(self, seed: int, ranking: int, past: float = 0, rise: float = DEFAULT_RISE) -> Question:
         vertices = self.max_vertices or DEFAULT_MAX_VERTICES
-        return Question(self.k, self.problem, self.engine, vertices, seed, self.panes, ranking, self.updates)
+        return Question(
+            self.k, self.problem, self.engine, vertices, seed, self.panes, ranking, self.updates, past, rise
+        )
 
     def check(self, stored: "StateSettings") -> None:
         """Raise an `InputError` that names each setting in which the stored ones differ."""

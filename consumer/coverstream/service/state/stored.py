@@ -10,6 +10,7 @@ import msgspec
 
 from coverstream.errors import StateError
 from coverstream.pipeline.jumps import Jump
+from coverstream.pipeline.outcomes import Counting
 from coverstream.pipeline.shard import SavedShard
 from coverstream.service.state.settings import StateSettings
 
@@ -17,7 +18,7 @@ T = TypeVar("T")
 
 CHECKPOINT, SNAPSHOT = b"marker", b"snapshot"  # In the state topic.
 KERNEL, PROGRESS, LAST_RESULT = b"kernel", b"progress", b"answer"  # In the kernels topic.
-SAMPLE = b"sample"  # There too.
+SAMPLE, PAST = b"sample", b"past"  # There too. A block of the past has its first pane in the key.
 ENTRY, SEGMENT = b"entry", b"segment"  # In the state topic, with their number in the place of the pane.
 START = b"start"  # In the state topic.
 OUTPUT = b"output"  # In each kernels partition: the name and id of the topic that has all its last results.
@@ -84,12 +85,16 @@ class Checkpoint(msgspec.Struct, frozen=True):
     sampled: bool = False
     """Whether the published summaries lead to samples. Format 1 has none of the fields from here on."""
     with_outcomes: bool = msgspec.field(default=False, name="directed")
+    """Whether they lead to counts. In format 2 it was to samples of both outcomes."""
     reader: int = 1
     """The format whose reader took the records since the snapshot. A later one accepts more."""
     id_spelling: int = 1
     """The format in which the state began. A delete must spell its ids as its insert did."""
     journal: JournalIndex | None = msgspec.field(default=None, name="ledger")
     jump: Jump | None = msgspec.field(default=None, name="leap")
+    count_field: str | None = None
+    """With this and the next, the records since the snapshot were read. Format 2 has neither."""
+    counting: Counting | None = None
 
 
 class Snapshot(msgspec.Struct):
