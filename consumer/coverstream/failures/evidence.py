@@ -73,6 +73,8 @@ _ENOUGH_OWN_PAST = 100  # Events from which a group's own rate is shown, even if
 # Burstiness starts at its cap, with the weight of two comparisons. Each then counts for its failures, up to a
 # limit, and is clipped, so that neither a few busy values nor the start of an incident decides it.
 _MOST_WEIGHT, _PRIOR_COMPARISONS, _LARGEST_CHI_SQUARE = 10.0, 2.0, 16.0
+# With no past, it starts at 1, with the weight of so many values.
+_FEW_VALUES, _FEW_EXPECTED = 30.0, 10.0
 
 
 @compiled_nogil
@@ -323,28 +325,27 @@ def _burstiness_over_time(timelines: Floats, columns: int, most: float) -> float
 
 @hot
 def _burstiness_over_values(sums: Floats, most: float) -> float:
-    """The same from one value to the next, for lack of a past. The value that stands out most is left out."""
+    """The same from one value to the next, for lack of a past.
+
+    Busy values differ for real reasons, and `RISE` is margin enough for their clumps. So only values with few
+    failures to expect are compared, and few of those say little. The one that stands out most is left out.
+    """
     events = failed = 0.0
     for group in range(len(sums)):
         events, failed = events + sums[group, EVENTS], failed + sums[group, FAILED]
-    outlier, largest = -1, 0.0
+    rate = failed / max(1.0, events)
+    squares = variance = outlier = outlier_variance = compared = 0.0
     for group in range(len(sums)):
-        excess = sums[group, FAILED] - sums[group, EVENTS] * failed / max(1.0, events)
-        if excess > largest:
-            outlier, largest = group, excess
-    if outlier >= 0:
-        events, failed = events - sums[outlier, EVENTS], failed - sums[outlier, FAILED]
-    rate, squares, variance = failed / max(1.0, events), 0.0, 0.0
-    for group in range(len(sums)):
-        if group != outlier:
-            excess = sums[group, FAILED] - sums[group, EVENTS] * rate
-            squares += excess * excess
-            variance += sums[group, EVENTS] * rate * (1 - rate) * (1 - sums[group, EVENTS] / max(1.0, events))
-    if variance <= 0:
-        return most
-    comparisons = min(len(sums) - 2.0, failed)
-    mean = (_PRIOR_COMPARISONS * most + comparisons * squares / variance) / (_PRIOR_COMPARISONS + comparisons)
-    return max(1.0, min(most, mean))
+        expected = sums[group, EVENTS] * rate
+        if 0 < expected <= _FEW_EXPECTED:
+            square, own_variance = (sums[group, FAILED] - expected) ** 2, expected * (1 - rate)
+            squares, variance, compared = squares + square, variance + own_variance, compared + 1
+            if square > outlier:
+                outlier, outlier_variance = square, own_variance
+    if variance <= outlier_variance:
+        return 1.0
+    measured = min(most, (squares - outlier) / (variance - outlier_variance))
+    return max(1.0, (_FEW_VALUES + compared * measured) / (_FEW_VALUES + compared))
 
 
 @helper

@@ -123,7 +123,11 @@ def _list(
             since = rule.panes.start_of(
                 onset(_spans(timeline, by_part), window.start, best[USUAL_RATE], pane)
             )
-        suspects.append(SuspectGroup(values, *timeline.in_window(by_part), _rounded(best[USUAL_RATE]), since))
+        found = SuspectGroup(values, *timeline.in_window(by_part), _rounded(best[USUAL_RATE]), since)
+        # If the rest of a wider group has risen too, that group is the suspect, and not just its worst part.
+        parts = [one for one in suspects if values and values.items() < one.fields.items()]
+        suspects.insert(suspects.index(parts[0]) if parts else len(suspects), found)
+        suspects = [one for one in suspects if one not in parts]
         if len(suspects) == rule.most or not fields:
             break
         search.take_out(best, (rows, fields))
@@ -145,6 +149,7 @@ def _strongest(groups: Floats, timeline: Timeline) -> Floats:
         is_part = events < _FOR_EACH_FIELD * groups[0, EVENTS]
         if (is_part & (_FOR_EACH_FIELD * together > groups[0, STRENGTH])).any():
             strengths[0] = -1
+        strengths[1:][groups[1:, EVENTS] >= groups[0, EVENTS]] = -1  # Those are everything by another name.
 
     def order(group: Floats) -> tuple[bool, int, list[str]]:
         own = int(group[GROUP_FIELDS])
