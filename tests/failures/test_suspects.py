@@ -37,7 +37,7 @@ def test_each_case_gives_exactly_its_cause_in_9_runs_of_10(case):
 
 
 @pytest.mark.parametrize(
-    ("calls", "windows"), [(1000, 100), pytest.param(12_000, 300, marks=pytest.mark.slow)]
+    ("calls", "windows"), [(400, 100), pytest.param(12_000, 300, marks=pytest.mark.slow)]
 )
 def test_at_most_1_healthy_window_in_100_names_anyone(calls, windows):
     fleet = Fleet(1, calls).run(10)
@@ -52,9 +52,9 @@ def test_at_most_1_healthy_window_in_100_names_anyone(calls, windows):
 def test_a_suspect_stays_for_half_of_the_past_with_its_start_and_then_becomes_usual(
     change, cause, is_watched
 ):
-    fleet = Fleet(2, calls=3000).run(67)
-    for _ in range(31 if is_watched else 1):
-        (suspect,) = fleet.run(1 if is_watched else 31, change).result().failures.suspects
+    fleet = Fleet(2, calls=3000).run(67).run(3, change)
+    for _ in range(28 if is_watched else 1):
+        (suspect,) = fleet.run(1 if is_watched else 28, change).result().failures.suspects
         assert (suspect.fields, suspect.since) == (cause, START + 60 * 67)
         assert suspect.usual_rate == pytest.approx(0.024, abs=0.005)
     assert fleet.run(36, change).named() == []
@@ -125,10 +125,10 @@ def test_with_no_past_it_is_against_the_rest():
     assert (found.against, found.usual_rate, names(found)) == ("rest", None, ["{'v': '5'}"])
 
 
-@pytest.mark.parametrize("hosts", [10_001, 30_000])
-def test_a_rare_host_that_always_fails_is_found_among_many_that_fail_sometimes(hosts):
+@pytest.mark.parametrize(("hosts", "calls"), [(10_001, 50), (30_000, 170)])
+def test_a_rare_host_that_always_fails_is_found_among_many_that_fail_sometimes(hosts, calls):
     rng, sketch = np.random.default_rng(hosts), Sketch(1)
-    v = rng.permutation(np.append(rng.integers(1, hosts, 999_900 // 2), np.zeros(50, int)))
+    v = rng.permutation(np.append(rng.integers(1, hosts, 999_900 // 2), np.zeros(calls, int)))
     sketch.insert(10**6 + rng.integers(0, 10**6, len(v)), v, failed=(v == 0) | (rng.random(len(v)) < 0.05))
     result = sketch.result(time_limit=0.01)
     assert [one.fields for one in result.failures.suspects] == [{"v": "0"}]

@@ -19,7 +19,7 @@ NOW = 1_800_000_005
 K, WINDOW, HOP = 6, 60, 10
 GRAPHS = ("a", "b", "c")
 WINDOWED = {"k": K, "window": WINDOW, "hop": HOP}
-WITH_OUTCOMES = {"failed": "failed = true"}
+WITH_OUTCOMES = {"failed": "failed = true", "by": "zone", "count_field": "count"}
 
 
 class Event(NamedTuple):
@@ -29,6 +29,8 @@ class Event(NamedTuple):
     time: float = NOW
     failed: bool = True
     op: str = "insert"
+    zone: str = "a"
+    count: int = 1
 
 
 @pytest.fixture
@@ -58,7 +60,7 @@ def drivers(pipelines, monkeypatch):
 
 
 def _solve(events, settings):
-    flags = [part for name, value in settings.items() for part in (f"--{name}", value)]
+    flags = [part for name, value in settings.items() for part in (f"--{name.replace('_', '-')}", value)]
     lines = "".join(json.dumps(event._asdict()) + "\n" for event in events)
     done = command("solve", "-", "--json", "--format", "jsonl", *flags, text=lines)
     assert done.returncode == 0, done.stderr
@@ -67,10 +69,14 @@ def _solve(events, settings):
 
 def _library(events, settings):
     """A sketch has one graph, so each is told of the times of the others' events."""
-    options = {name: value for name, value in settings.items() if name != "failed"}
+    options = {name: value for name, value in settings.items() if name not in WITH_OUTCOMES}
     sketches = {event.graph: Sketch(**options) for event in events}
     for event in events:
-        outcome = {"failed": event.failed} if "failed" in settings else {}
+        outcome = (
+            {"failed": event.failed, "by": {"zone": event.zone}, "count": event.count}
+            if "failed" in settings
+            else {}
+        )
         if event.op == "delete":
             sketches[event.graph].delete(event.u, event.v)
         else:
@@ -100,14 +106,18 @@ def assert_agree(results, *names):
 
 
 def calls(chance, count, newest):
-    """Over three windows, each up to a window and a half out of order. Calls to `db` fail more."""
+    """Over three windows, each up to a window and a half out of order. Lately, calls to `db` fail."""
     events = []
     for i in range(count):
         time = newest - 3 * WINDOW * (1 - i / count) - chance.choice([0, 0, 0, 15, 90]) * chance.random()
         graph = chance.choice(GRAPHS)
         v = chance.choice(["db", "cache", *ODD_IDS[: 3 * GRAPHS.index(graph)]])
-        failed = chance.random() < (0.9 if v == "db" else 0.1)
-        events.append(Event(graph, f"web-{chance.randrange(90)}", v, round(time, 3), failed))
+        zone, weight = chance.choice(["a", "b", "c", ""]), chance.choice([1, 1, 1, 2])
+        is_bad = v == "db" and time > newest - WINDOW / 2
+        failed = chance.random() < (0.95 if is_bad else 0.05)
+        events.append(
+            Event(graph, f"web-{chance.randrange(90)}", v, round(time, 3), failed, zone=zone, count=weight)
+        )
     return events
 
 
@@ -115,7 +125,10 @@ def assert_true_of_window(results, events, watermark):
     end = (watermark // HOP + 1) * HOP
     for graph, result in results.items():
         inside = [event for event in events if event.graph == graph and end - WINDOW <= event.time < end]
-        failed, others = (Counter(e[1:3] for e in inside if e.failed == outcome) for outcome in (True, False))
+        failed, others = (
+            Counter(e[1:3] for e in inside if e.failed == outcome for _ in range(e.count))
+            for outcome in (True, False)
+        )
         assert (result.window.end, result.edges) == (end, failed.total())
         assert_right(result, list(failed), K)
         assert_ranking(result, failed, others)
@@ -123,11 +136,16 @@ def assert_true_of_window(results, events, watermark):
 
 @pytest.mark.parametrize("seed", seeds(2))
 def test_late_events_in_any_order_with_outcomes(drivers, seed):
-    events = calls(random.Random(seed), 2500, newest=NOW - 1000 * seed)
+    events = calls(random.Random(seed), 5000, newest=NOW - 1000 * seed)
     results = drivers(events, WINDOWED | WITH_OUTCOMES, partitions=1 + seed % 3)
     assert_agree(results, "service", "solve", "library")
     assert_true_of_window(results["service"], events, max(event.time for event in events))
     assert {result.ranking.contrast.vertices[0].id for result in results["service"].values()} == {"db"}
+    for result in results["service"].values():
+        assert (result.failures.against, [one.fields for one in result.failures.suspects]) == (
+            "past",
+            [{"v": "db"}],
+        )
 
 
 @pytest.mark.parametrize("seed", seeds(1))

@@ -45,7 +45,7 @@ class Groups:
             events.deltas,
             np.zeros(len(events), np.int64) if panes is None else panes,
             _NO_COUNTS if events.counts is None else events.counts,
-            _NO_OUTCOMES if events.failed is None else np.require(events.failed, requirements="CW"),
+            _NO_OUTCOMES if events.failed is None else np.require(events.failed, requirements=["C", "W"]),
         )
         names = to_utf8(padded(events.words, events.starts, 3 * table[:, _FIRST]))
         return cls(table, words, names, _NO_COUNTS if events.failed is None else group_of.astype(np.int64))
@@ -128,7 +128,7 @@ def _group(
     groups, member = np.empty((n, _COLUMNS), np.int64), np.empty(n, np.int32)
     count, group = 0, -1
     for i in range(n):
-        change = deltas[i] * counts[i] if len(counts) else np.int64(deltas[i])
+        change = deltas[i] * counts[i] if len(counts) else int(np.int64(deltas[i]))
         if not change:
             member[i] = -1
             continue
@@ -169,7 +169,7 @@ def _group(
         if member[i] >= 0 and (not len(failed) or failed[i]):
             width, at = groups[member[i], _WIDTH], cursors[member[i]]
             cursors[member[i]] = at + KEY + 2 * width
-            change = deltas[i] * counts[i] if len(counts) else np.int64(deltas[i])
+            change = deltas[i] * counts[i] if len(counts) else int(np.int64(deltas[i]))
             _write_row(rows, at, width, change, words, starts, i)
     return groups[:count], rows, member
 

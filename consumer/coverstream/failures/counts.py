@@ -66,7 +66,7 @@ class Rows(NamedTuple):
     """Counts, joined and made ready to be read."""
 
     words: Words
-    index: Ints
+    index: Ints  # type: ignore[assignment]
     totals: list[list[int]]
     """For each kind: its rows' most events, and the sums of their `EVENTS` and `FAILED`."""
 
@@ -231,7 +231,7 @@ def sum_rows(
         shape |= kind << KIND_SHIFT
         slot, found = hashed & (len(slots) - 1), -1
         while found < 0 and slots[unsigned(slot)]:
-            other = np.int64(slots[unsigned(slot)]) - 1
+            other = int(np.int64(slots[unsigned(slot)])) - 1
             if hashes[unsigned(other)] == hashed and out[starts[other]] == shape:
                 differences = 0
                 for j in range(VALUES, size):

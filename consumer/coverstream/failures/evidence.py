@@ -197,7 +197,7 @@ def _sum_groups(
                 kind == JOINT or (kind == SINGLE and fields > 0) or (kind == SAMPLE and column == now)
             )
             is_unsure |= chosen[row] and column == now and status[row] == UNSURE
-    _, _, firsts, group_of = sum_rows(words, index, chosen, fields, np.int64(JOINT))
+    _, _, firsts, group_of = sum_rows(words, index, chosen, fields, int(np.int64(JOINT)))
     sums = np.zeros((len(firsts), 4))
     for row in range(len(index)):
         if not chosen[row]:
@@ -249,6 +249,7 @@ def _against_past(
     A block in which the group had already risen is not usual. Else a long incident would become the norm.
     """
     usual_events = usual_failed = evidence = strength = usual_rate = 0.0
+    has_risen = False
     for column in range(len(graph)):
         is_window = column == len(timeline)
         n, f = (events, failed) if is_window else (timeline[column, EVENTS], timeline[column, FAILED])
@@ -264,8 +265,11 @@ def _against_past(
             evidence = with_borrowed
             if usual_events < min(n, _ENOUGH_OWN_PAST):
                 strength, usual_rate = evidence, borrowed_rate
-        # Half of the gate will do here: a block that is left out by mistake only shortens the past.
-        if column < options[TRUSTED_COLUMNS] or evidence <= gate / 2:
+        # A block that is left out by mistake only shortens the past. So half of the gate will do to begin an
+        # incident, and any evidence to go on with it.
+        if n:
+            has_risen = column >= options[TRUSTED_COLUMNS] and evidence > (0.0 if has_risen else gate / 2)
+        if not has_risen:
             usual_events, usual_failed = usual_events + n, usual_failed + f
     return evidence, strength, usual_rate
 

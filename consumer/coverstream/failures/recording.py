@@ -84,7 +84,7 @@ def _cut(
 ) -> list[bytes]:
     by = by or Values(words[:0], np.zeros((len(failed), 1), np.int64))
     counts = np.ones(len(failed), np.int64) if counts is None else counts
-    failed = np.require(failed, requirements="CW")
+    failed = np.require(failed, requirements=["C", "W"])
     rows, bounds = _record(words, starts, by.words, by.bounds, failed, counts, group_of, groups)
     data = rows.tobytes()
     return [data[start:end] for start, end in pairwise((8 * bounds).tolist())]

@@ -25,6 +25,7 @@ from coverstream.result import Failures, SuspectGroup
 _MOST_BURSTINESS = 4.0  # Real data gives far larger values, which would hide real incidents.
 _FEWEST_PAST_EVENTS = 20
 _FOR_EACH_FIELD = 0.9  # A group's strength is cut to this for each field, so a longer one must win clearly.
+_FAR_CALMER, _FEW_EVENTS = 4, 0.1  # So few other events beside the risen ones prove nothing.
 _DIGITS = 6
 
 
@@ -141,13 +142,7 @@ def _strongest(groups: Floats, timeline: Timeline) -> Floats:
     sizes = np.bitwise_count(fields)
     strengths = (groups[:, STRENGTH] + groups[:, AGAINST_REST]) * _FOR_EACH_FIELD**sizes
     if not fields[0]:
-        # A few bad hosts raise the whole graph's rate by more than any one of them does. So everything is no
-        # suspect if one field's risen values leave some events calm, and together explain clearly more.
-        together, events = (
-            np.bincount(fields[sizes == 1], groups[sizes == 1, c]) for c in (STRENGTH, EVENTS)
-        )
-        is_part = events < _FOR_EACH_FIELD * groups[0, EVENTS]
-        if (is_part & (_FOR_EACH_FIELD * together > groups[0, STRENGTH])).any():
+        if _is_confined(groups[0], groups[sizes == 1]):
             strengths[0] = -1
         strengths[1:][groups[1:, EVENTS] >= groups[0, EVENTS]] = -1  # Those are everything by another name.
 
@@ -156,6 +151,21 @@ def _strongest(groups: Floats, timeline: Timeline) -> Floats:
         return not own & V, own, list(timeline.rows.values(int(group[ROW]), own).values())
 
     return min(groups[strengths == strengths.max()], key=order)  # type: ignore[no-any-return]
+
+
+def _is_confined(everything: Floats, values: Floats) -> bool:
+    """Whether the risen values of one field hold most of the excess failures, and its others are far calmer.
+
+    A few bad hosts raise the whole graph's rate by more than any one of them does, and are the suspects
+    still.
+    """
+    fields = values[:, GROUP_FIELDS].astype(np.int64)
+    events = np.bincount(fields, values[:, EVENTS])
+    excess = np.bincount(fields, values[:, FAILED] - values[:, USUAL_RATE] * values[:, EVENTS])
+    other_events = everything[EVENTS] - events
+    other_excess = everything[FAILED] - everything[USUAL_RATE] * everything[EVENTS] - excess
+    are_calm = _FAR_CALMER * other_excess * events < excess * other_events
+    return bool(((excess > other_excess) & are_calm & (other_events > _FEW_EVENTS * events)).any())
 
 
 def _spans(timeline: Timeline, by_part: Ints) -> list[Span]:

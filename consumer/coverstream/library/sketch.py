@@ -309,13 +309,16 @@ class Sketch:
     ) -> None:
         times = as_column(time, "time") if self._question.panes else None
         moment = to_time(time) if self._question.panes and times is None else 0
-        if isinstance(counts, int):
-            counts = np.broadcast_to(np.int8(counts) if abs(counts) == 1 else np.int64(counts), len(us))
+        each: NDArray[Any] = (
+            np.broadcast_to(np.int8(counts) if abs(counts) == 1 else np.int64(counts), len(us))
+            if isinstance(counts, int)
+            else counts
+        )
         flags = failed if isinstance(failed, np.ndarray) else np.broadcast_to(failed is not False, len(us))
         texts = {name: [value] * len(us) if isinstance(value, str) else value for name, value in by.items()}
-        named = [
+        named: list[tuple[str, Column | None]] = [
             ("v", vs),
-            ("count" if counts.itemsize > 1 else "counts", counts),
+            ("count" if each.itemsize > 1 else "counts", each),
             ("failed", flags),
             ("time", times),
         ]
@@ -329,9 +332,7 @@ class Sketch:
         if failed is not None:
             self._count_by(by)
         for (span, u, v), when in zip(checked, moments, strict=True):
-            self._feed(
-                u, v, counts[span], when, flags[span], {name: one[span] for name, one in texts.items()}
-            )
+            self._feed(u, v, each[span], when, flags[span], {name: one[span] for name, one in texts.items()})
 
     def _count_by(self, by: _By) -> None:
         """Events have outcomes from here on, and these fields beside those that they had."""

@@ -289,7 +289,7 @@ class Shard:
     def counts(self, pane: int, name: bytes) -> bytes:
         """A graph's counts. If it has none, they are a note that its events came with no outcome."""
         known = self.outcomes.panes[pane].get(name) if self.outcomes else None
-        if known := known or (self._directions and self._directions.counts(pane)):
+        if known := known or (self._directions.counts(pane) if self._directions else None):
             return known
         graph = self._graphs[pane][name]
         if isinstance(graph, bytes):

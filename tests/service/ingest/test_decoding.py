@@ -84,12 +84,3 @@ def test_an_outage_ends_the_batch_at_the_first_record_that_needs_the_registry(wh
                 [],
             )
             assert "503" in outage
-
-
-def test_a_replay_may_name_another_count_field_or_none():
-    settings, batch = Settings.only(count_field="n"), ArrayBatch.of([b'{"u": 1, "v": 2, "n": 3, "m": 4}'])
-
-    def counts(**given):
-        return Decoder(settings, None, SYSTEM_CLOCK, **given).decode(batch).parsed.events.counts
-
-    assert (counts().tolist(), counts(count_field="m").tolist(), counts(count_field=None)) == ([3], [4], None)

@@ -1,7 +1,6 @@
 """From a batch of records to events: binary formats if asked for, then JSON, then times for windows."""
 
 import dataclasses
-from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
@@ -49,15 +48,10 @@ class Decoder:
         truncates: bool = False,
         format_1_ids: bool = False,
         format_1_records: bool = False,
-        count_field: str | EllipsisType | None = ...,
     ) -> None:
-        """The keyword arguments are the fields of `Mapping` that no setting gives.
-
-        `count_field`, if it is given, replaces the setting. A replay must count as the first reading did.
-        """
+        """The keyword arguments are the fields of `Mapping` that no setting gives."""
         mapping = dataclasses.replace(
             settings.mapping,
-            count=settings.count_field if count_field is ... else count_field,
             truncates=truncates,
             format_1_ids=format_1_ids,
             format_1_records=format_1_records,

@@ -59,7 +59,8 @@ class Graph(GraphSummaries):
 
     def find_counts(self, window: range | None) -> Counted | None:
         """Those of the panes up to the window's end, and of the past. `None` unless all are known."""
-        panes, trailing = [], {}
+        panes = []
+        trailing: dict[str, int] = {}
         samples, counts = self.samples or {}, self.counts or {}
         for key, summary in self.items_in(None):
             pane, source = pane_and_source(key)
