@@ -15,7 +15,7 @@ help: ## List these commands
 
 install: .venv/.installed ## Set up .venv, with .venv/bin/coverstream
 
-demo: .venv/.installed ## Run the service on an embedded broker, with a generated incident
+demo: .venv/.installed ## Run the service on an embedded broker, with generated incidents
 	.venv/bin/coverstream demo $(ARGS)
 
 test: .venv/.installed-dev ## Run the tests

@@ -31,13 +31,17 @@ def test_the_wheel_holds_the_package_with_its_page_and_the_schemas(site):
     assert installed == files(ROOT / "consumer/coverstream") | schemas
 
 
-def test_the_installed_demo_ends_by_itself_with_the_right_covers(site, tmp_path):
+def test_the_installed_demo_ends_by_itself_with_the_right_suspect_and_covers(site, tmp_path):
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "timeout": 300}
     origin = succeed(sys.executable, "-c", "import coverstream; print(coverstream.__file__)", **away)
     assert origin.startswith(str(site))
 
     output = succeed(sys.executable, site / "bin/coverstream", "demo", **away)
     assert "Watch it live at http://127.0.0.1:" in output
+    calm, bad = output.partition("Each failing call")[0].split("after a bad deploy")
+    assert "Nobody fails more than usual." in calm
+    (suspect,) = re.findall(r"^  (.*?)   \d+% of [\d,]+, usually 0\.\d%, since ", bad, re.MULTILINE)
+    assert set(suspect.split(" and ")) == {"version 1.4", "zone b"}
     rows = output.partition("who explains the most\n")[2].partition("\n\n")[0].splitlines()
     covers = [row.partition("B   ")[2][:15].strip() for row in rows]
     assert covers == [f"{n} hosts" for n in (3, 4, 4, 5, 5)] + ["none within 12"] * 7 + [

@@ -115,7 +115,7 @@ COMMANDS = {
         "[FILE]",
     ),
     "demo": Command(
-        "Run the service on an embedded broker, with a generated incident.",
+        "Run the service on an embedded broker, with generated incidents.",
         {"Leave time to look at the page": "demo --keep-running --http-port 9464"},
         _demo_arguments,
     ),
