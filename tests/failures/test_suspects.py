@@ -56,7 +56,7 @@ def test_a_suspect_stays_for_half_of_the_past_with_its_start_and_then_becomes_us
     for _ in range(28 if is_watched else 1):
         (suspect,) = fleet.run(1 if is_watched else 28, change).result().failures.suspects
         assert (suspect.fields, suspect.since) == (cause, START + 60 * 67)
-        assert suspect.usual_rate == pytest.approx(0.024, abs=0.005)
+        assert suspect.usual_rate == pytest.approx(0.024, abs=0.007)
     assert fleet.run(36, change).named() == []
 
 

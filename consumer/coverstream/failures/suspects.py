@@ -26,6 +26,7 @@ _MOST_BURSTINESS = 4.0  # Real data gives far larger values, which would hide re
 _FEWEST_PAST_EVENTS = 20
 _FOR_EACH_FIELD = 0.9  # A group's strength is cut to this for each field, so a longer one must win clearly.
 _FAR_CALMER, _FEW_EVENTS = 4, 0.1  # So few other events beside the risen ones prove nothing.
+_STANDS_OUT = 10.0  # Evidence against the rest that chance gives about 1 group in 100,000.
 _DIGITS = 6
 
 
@@ -142,9 +143,10 @@ def _strongest(groups: Floats, timeline: Timeline) -> Floats:
     sizes = np.bitwise_count(fields)
     strengths = (groups[:, STRENGTH] + groups[:, AGAINST_REST]) * _FOR_EACH_FIELD**sizes
     if not fields[0]:
+        # Everything has risen, so a group that fails no more than the rest is just a part of that.
+        strengths[1:][groups[1:, AGAINST_REST] < _STANDS_OUT] = -1
         if _is_confined(groups[0], groups[sizes == 1]):
-            strengths[0] = -1
-        strengths[1:][groups[1:, EVENTS] >= groups[0, EVENTS]] = -1  # Those are everything by another name.
+            strengths[0] = 0
 
     def order(group: Floats) -> tuple[bool, int, list[str]]:
         own = int(group[GROUP_FIELDS])
