@@ -6,8 +6,9 @@ import sys
 from collections import Counter, defaultdict, deque
 
 from tests.oracle import assert_right, edge
+from tests.soak.failures import Counted
 from tests.soak.ranking import Ranked
-from tests.soak.workload import BAD, HOP, HUBS, K
+from tests.soak.workload import BAD, BAD_VERSION, HOP, HUBS, K
 from tests.topics import read_topic
 
 
@@ -45,7 +46,7 @@ class Edges:
 
 
 class Changes:
-    """What each event does to the graphs: a graph's name, and then a pane, both ends and a delta."""
+    """What each event does to the graphs: a graph's name, and then a pane, both ends, a delta, a version."""
 
     def __init__(self, updates):
         self._updates, self._live = updates, {}
@@ -55,7 +56,7 @@ class Changes:
         is_insert = event["op"] == "insert"
         if self._updates == "count":
             delta = 0 if event.get("status") == 200 else 1 if is_insert else -1
-            yield name, (event.get("time", 0) // HOP * HOP, u, v, delta)
+            yield name, (event.get("time", 0) // HOP * HOP, u, v, delta, event.get("version"))
             return
         key = event["id"] if self._updates == "table" else (name, edge(u, v))
         old, new = self._live.pop(key, None), (name, *edge(u, v)) if is_insert else None
@@ -63,7 +64,7 @@ class Changes:
             self._live[key] = new
         for version, delta in ((old, -1), (new, 1)):
             if version and old != new:
-                yield version[0], (0, *version[1:], delta)
+                yield version[0], (0, *version[1:], delta, None)
 
 
 def audit(settings):
@@ -90,15 +91,21 @@ def audit(settings):
         results[message.key().decode()].append(json.loads(message.value()))
     for name in queues.keys() - results.keys():  # Only one that came and went between two results.
         assert _cancel_out(queues[name]), f"{name} has no result"
-    statuses = Counter()
+    statuses, suspects = Counter(), Counter()
     for name, published in results.items():
-        _audit_rankings(published, {partition: queue.copy() for partition, queue in queues[name].items()})
+        _audit_rankings(published, _copy(queues[name]))
+        if settings.failed:
+            suspects.update(_audit_failures(published, queues[name]))
         statuses += _audit_graph(published, queues[name])
-    return {"events": events, "dead letters": len(bad), "results": statuses.total(), **statuses}
+    return {"events": events, "dead letters": len(bad), "results": statuses.total(), **statuses, **suspects}
+
+
+def _copy(queues):
+    return {partition: queue.copy() for partition, queue in queues.items()}
 
 
 def _events_before(offsets, queues):
-    """Takes them from the queues, each as its pane, both ends and its delta."""
+    """Takes them from the queues, each as `Changes` gives it."""
     for partition, offset in offsets.items():
         while queues.get(partition) and queues[partition][0][0] < offset:
             yield queues[partition].popleft()[1]
@@ -106,7 +113,7 @@ def _events_before(offsets, queues):
 
 def _cancel_out(queues):
     net = Counter()
-    for _, (_, u, v, delta) in itertools.chain(*queues.values()):
+    for _, (_, u, v, delta, _) in itertools.chain(*queues.values()):
         net[edge(u, v)] += delta
     return not any(net.values())
 
@@ -119,13 +126,37 @@ def _audit_rankings(results, queues):
         offsets = ranking["offsets"]
         assert all(last.get(p, 0) <= offsets[p] <= result["offsets"][p] for p in offsets), (last, result)
         for event in _events_before(offsets, queues):
-            graph.apply(*event)
+            graph.apply(*event[:4])
         try:
             graph.assert_right(ranking, result.get("window", {"start": 0})["start"])
         except AssertionError as error:
             raise AssertionError(f"a wrong ranking: {result}") from error
         last = offsets
     assert last == results[-1]["offsets"], "the last ranking trails"
+
+
+def _audit_failures(results, queues):
+    """Late events reach the published past after a while, so only the last result's past is checked."""
+    graph, trailing, checked = Counted(), Counted(), Counter()
+    to_graph, to_trailing = _copy(queues), _copy(queues)
+    for result in results:
+        for event in _events_before(result["offsets"], to_graph):
+            graph.apply(*event)
+        for event in _events_before(result["ranking"]["offsets"], to_trailing):
+            trailing.apply(*event)
+        failures, window = result["failures"], result["window"]
+        try:
+            graph.assert_counts(failures, window)
+            for suspect in failures["suspects"]:
+                trailing.assert_counts(suspect, window)
+                checked["suspects"] += 1
+                checked["bad version named"] += suspect["fields"].get("version", "").startswith(BAD_VERSION)
+            if result is results[-1]:
+                graph.assert_usual(failures, window)
+                checked["pasts"] += failures["usual_events"] is not None
+        except AssertionError as error:
+            raise AssertionError(f"wrong failures: {result}") from error
+    return {"bad version named": 0, **checked}
 
 
 def _audit_graph(results, queues):
@@ -136,7 +167,7 @@ def _audit_graph(results, queues):
                 f"a result went back from {last['offsets']} to {result['offsets']}"
             )
             assert "window" not in last or result["window"]["end"] >= last["window"]["end"]
-        for pane, u, v, delta in _events_before(result["offsets"], queues):
+        for pane, u, v, delta, _ in _events_before(result["offsets"], queues):
             if delta:
                 panes[pane].apply(edge(u, v), delta)
         window = result.get("window", {"start": 0, "end": 1})

@@ -12,7 +12,7 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from coverstream.testing import Pipeline
 from tests.soak.audit import audit
 from tests.soak.chaos import TRANSACTION_TIMEOUT_MS, Chaos
-from tests.soak.workload import HOP, PARTITIONS, WINDOW, Feeder, K
+from tests.soak.workload import HOP, PARTITIONS, PAST, WINDOW, Feeder, K
 
 
 class Scenario(NamedTuple):
@@ -25,7 +25,9 @@ _FEW_GRAPHS = {"max_graphs": 400}  # Far fewer than the names that come and go.
 SCENARIOS = {
     "pdpsa": Scenario({"engine": "pdpsa"} | _FEW_GRAPHS, 2000),
     "grid": Scenario({"engine": "grid"} | _FEW_GRAPHS, 800, "consumer"),
-    "window": Scenario({"window": WINDOW, "hop": HOP, "failed": "status >= 500"}, 500),
+    "window": Scenario(
+        {"window": WINDOW, "hop": HOP, "failed": "status >= 500", "by": "version", "past": PAST}, 500
+    ),
     "set": Scenario({"updates": "set"} | _FEW_GRAPHS, 800, "consumer"),
     "table": Scenario({"updates": "table", "row_field": "id"} | _FEW_GRAPHS, 800),
 }
@@ -81,6 +83,7 @@ def soak(cluster, name, *, faults, seed, say=print):
         report = audit(pipeline.settings)
         assert report["events"] == feeder.sent, "the input is not what was sent"
         assert report.get("unknown", 0) * 100 <= report["results"], f"too many results are unknown: {report}"
+        assert "failed" not in settings or report["bad version named"], f"it was never named: {report}"
         report |= {
             "faults": dict(chaos.counts),
             "failed commits": sum(process.log.count("a commit failed") for process in pipeline.processes),

@@ -12,12 +12,14 @@ from confluent_kafka import Producer
 
 K = 8
 PARTITIONS = 6
-WINDOW, HOP = 20, 2
+WINDOW, HOP, PAST = 20, 2, 60
+BAD_VERSION = "bad-"
 GRAPHS = ("a", "b", "c", "caf\u00e9", "e")
 HUBS = tuple(f"hub-{i}" for i in range(5))
 BAD = (b'{"u": "bad"', b'{"u": "bad", "v": null}', b'[{"u": "bad", "v": 1}, 2]', b'{"u": "bad\xff", "v": 1}')
 
 _CHUNK = 400
+_BAD_VERSION_LASTS = 30  # Seconds. Then comes another, as one that stayed would become usual.
 
 
 class Graph:
@@ -130,12 +132,21 @@ class Feeder(threading.Thread):
         chance, event = self._chance, {"graph": name, "op": op, "u": u, "v": v}
         if self._windowed:  # Out of order, and one in five too late.
             event |= {"time": round(time.time() - chance.random() * 1.25 * WINDOW, 3), "status": 500}
-            return [event, event | {"u": f"web-{chance.randrange(20)}", "status": 200}]
+            calls = [event] + [
+                event | {"u": f"web-{chance.randrange(20)}", "status": 200}
+                for _ in range(chance.choice((1, 1, 2)))
+            ]
+            return [call | {"version": self._version(call)} for call in calls]
         if self._updates == "table":
             event["id"] = key
             if op == "insert" and chance.random() < 0.1:  # The row comes from another graph and another end.
                 return [event | {"graph": chance.choice(GRAPHS), "u": HUBS[0]}, event]
         return [event]
+
+    def _version(self, event):
+        if self._chance.random() < (0.2 if event["status"] == 500 else 0.005):
+            return f"{BAD_VERSION}{event['time'] // _BAD_VERSION_LASTS:.0f}"
+        return f"1.{self._chance.randrange(3)}"
 
     def _produce(self, value, partition):
         self._send(json.dumps(value), partition)
