@@ -70,3 +70,22 @@ def test_the_past_outlives_a_kill_a_new_suspect_is_published_at_once_and_by_can_
     assert [(one.fields, one.events, one.failed) for one in found.suspects] == [
         ({"version": "1.2"}, len(own), sum(own))
     ]
+
+
+def test_late_events_show_in_the_past_though_no_event_follows_them(pipelines):
+    pipeline = pipelines(**SETTINGS, past="12h", partitions=1, refresh_interval=2)
+    first = int(time.time() // 3600) - 100
+
+    def send_in(*hours):
+        calls = [{"client": 1, "upstream": 2, "status": 200, "time": 3600 * (first + hour)} for hour in hours]
+        write_topic(pipeline.settings.bootstrap_servers, pipeline.settings.input_topic, [calls])
+
+    send_in(0, 1, 2, 3)
+    pipeline.start()
+    pipeline.wait(until=lambda result: result.failures.usual_events == 2)
+    send_in(0, 3)
+    pipeline.wait(until=lambda result: result.failures.events == 3)
+    pipeline.clock.advance(11)  # Changes to the past are held back for ten seconds.
+    assert pipeline.wait(until=lambda result: result.failures.usual_events == 3, timeout=10).offsets == {
+        "0": 2
+    }

@@ -81,7 +81,9 @@ class Publisher:
         if graph.digest == UNPUBLISHED or (partition.final and graph.published_at is None):
             return True  # Each run to the end publishes every graph.
         if (last.offsets, last.window) == (task.offsets, task.window):
-            return self._can_complete_ranking(last, task)  # Not the digest: a replay's summaries may differ.
+            # The digest is not enough, as a replay's summaries may differ.
+            may_differ = partition.final or job.digest != graph.digest
+            return self._can_complete_ranking(last, task) or (may_differ and self._has_other_past(last, task))
         if partition.final:
             return True
         if task.summaries or graph.past:
@@ -94,6 +96,13 @@ class Publisher:
             return False
         ranking = self._answerer.ranking(task, None, None, self._answerer.assess(task))
         return ranking is not None and ranking.offsets == task.offsets
+
+    def _has_other_past(self, last: Result, task: Task) -> bool:
+        """What late events change in the past is held back, and so can come after their offsets' result."""
+        if not (last.failures and task.window and (assessment := self._answerer.assess(task))):
+            return False
+        old, new = last.failures, assessment.failures
+        return (old.usual_events, old.usual_rate) != (new.usual_events, new.usual_rate)
 
     def _offer(
         self,
