@@ -14,7 +14,17 @@ import sys
 from importlib.metadata import distributions
 from pathlib import Path
 
-from benchmarks import commands, files, frequent_items, in_process, live, tables, throughput
+from benchmarks import (
+    commands,
+    failures,
+    files,
+    frequent_items,
+    in_process,
+    live,
+    previous,
+    tables,
+    throughput,
+)
 from benchmarks.bench import Bench
 from benchmarks.figures import HEADER, WrongAnswer
 
@@ -30,6 +40,11 @@ ROWS = {
     "ranking-in-process": in_process.ranking,
     "conditions": throughput.conditions,
     "window": throughput.window,
+    "failures": failures.access_log,
+    "failures-memory": failures.memory,
+    "failures-graphs": failures.many_graphs,
+    "group-by": failures.group_by,
+    "previous": previous.compare,
     "binary": throughput.binary,
     "updates": throughput.updates,
     "updates-memory": tables.memory,
@@ -70,6 +85,7 @@ _IN_TURNS = (
     "ranking",
     "ranking-in-process",
     "conditions",
+    "failures",
     "window",
     "binary",
     "updates",

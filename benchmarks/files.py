@@ -1,14 +1,14 @@
 """`solve` on files: beside DuckDB, beside release 0.1, and across formats."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.bench import Bench
 from benchmarks.figures import Figure, Line, require
-from benchmarks.processes import Done, coverstream, folder, python, release
+from benchmarks.processes import Done, coverstream, folder, in_turns, python, release
 from benchmarks.streams import Stream
 from coverstream import Result
 
@@ -30,7 +30,7 @@ for id, degree in duckdb.execute(top, sys.argv[1:]).fetchall():
 """
 
 
-def _write(bench: Bench, stream: Stream, kind: str) -> Path:
+def write(bench: Bench, stream: Stream, kind: str) -> Path:
     path, (header, row) = folder(bench) / f"edges.{kind}", _ROWS[kind]
     times = 1_700_000_000 + 2 * _PANES * np.arange(stream.edges) // stream.edges
     columns = (*stream.columns(), times)
@@ -43,7 +43,7 @@ def _write(bench: Bench, stream: Stream, kind: str) -> Path:
     return path
 
 
-def _solve(path: Path, stream: Stream, *flags: str, **variables: str) -> Done:
+def solve(path: Path, stream: Stream, *flags: str, **variables: str) -> Done:
     done = coverstream("solve", path, "--json", *flags, **variables)
     stream.check(map(Result.from_json, done.output.splitlines()))
     return done._replace(output="")
@@ -56,18 +56,14 @@ def _duckdb(path: Path, stream: Stream) -> Done:
     return done
 
 
-def _in_turns(repeats: int, *works: Callable[[], Done]) -> list[list[Done]]:
-    return list(map(list, zip(*([work() for work in works] for _ in range(repeats)), strict=True)))
-
-
 def _rate(name: str, stream: Stream, runs: list[Done], start_up: float = 0) -> Figure:
     return Figure(name, "rows/s", (stream.edges / (run.seconds - start_up) for run in runs))
 
 
 def duckdb(bench: Bench) -> Iterator[Line]:
     stream = bench.stream(10_000_000)
-    path = bench.once(_write, bench, stream, "csv")
-    ours, peer = _in_turns(bench.repeats, lambda: _solve(path, stream), lambda: _duckdb(path, stream))
+    path = bench.once(write, bench, stream, "csv")
+    ours, peer = in_turns(bench.repeats, lambda: solve(path, stream), lambda: _duckdb(path, stream))
     work = f"{stream.edges:,} CSV rows, text ids, with start-up"
     yield Line(work, _rate("`solve`", stream, ours), _rate("DuckDB", stream, peer), at_least=2)
     yield Line(
@@ -81,18 +77,18 @@ def parquet(bench: Bench) -> Iterator[Line]:
     from pyarrow import csv, parquet
 
     stream = bench.stream(10_000_000)
-    text, binary = bench.once(_write, bench, stream, "csv"), folder(bench) / "edges.parquet"
+    text, binary = bench.once(write, bench, stream, "csv"), folder(bench) / "edges.parquet"
     parquet.write_table(csv.read_csv(text), binary)
-    ours, peer = _in_turns(bench.repeats, lambda: _solve(binary, stream), lambda: _solve(text, stream))
+    ours, peer = in_turns(bench.repeats, lambda: solve(binary, stream), lambda: solve(text, stream))
     yield Line("The same rows", _rate("Parquet", stream, ours), _rate("CSV", stream, peer), at_least=1)
 
 
 def _beside_release(bench: Bench, stream: Stream, kind: str, tiny: Stream, repeats: int) -> list[Figure]:
     """Rates without the start-up, which is the time for a tiny file of the same kind."""
-    path, small = _write(bench, stream, kind), _write(bench, tiny, kind)
+    path, small = write(bench, stream, kind), write(bench, tiny, kind)
     codes = {"now": {}, "0.1": bench.once(release, bench)}
-    start_ups = [min(_solve(small, tiny, **code).seconds for _ in range(3)) for code in codes.values()]
-    runs = _in_turns(repeats, *(functools.partial(_solve, path, stream, **code) for code in codes.values()))
+    start_ups = [min(solve(small, tiny, **code).seconds for _ in range(3)) for code in codes.values()]
+    runs = in_turns(repeats, *(functools.partial(solve, path, stream, **code) for code in codes.values()))
     return [_rate(name, stream, *measured) for name, *measured in zip(codes, runs, start_ups, strict=True)]
 
 
@@ -113,7 +109,7 @@ def small_graphs(bench: Bench) -> Iterator[Line]:
 
 def every_hop(bench: Bench) -> Iterator[Line]:
     stream = bench.stream(400_000, least=200_000, hubs=8)
-    path = _write(bench, stream, "timed.csv")
+    path = write(bench, stream, "timed.csv")
 
     def slide(**code: str) -> Done:
         done = coverstream("solve", path, "--json", "--window", _PANES, "--hop", 1, "--every", "hop", **code)

@@ -5,10 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, T
 from benchmarks.figures import require
 from tests import releases
 
@@ -47,6 +48,11 @@ def python(*arguments: object, **variables: str) -> Done:
 
 def coverstream(*arguments: object, **variables: str) -> Done:
     return python("-m", "coverstream", *arguments, **variables)
+
+
+def in_turns(repeats: int, *works: Callable[[], T]) -> list[list[T]]:
+    """What each work returns in each repeat. They take turns, so that a slow spell hits them alike."""
+    return list(map(list, zip(*([work() for work in works] for _ in range(repeats)), strict=True)))
 
 
 def folder(bench: Bench) -> Path:

@@ -17,7 +17,7 @@ from benchmarks.topics import Topic
 from coverstream.testing.pipeline import Process
 
 _LOOK_INTERVAL = 0.02
-_PATIENCE = 900
+_TIMEOUT = 900
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,16 @@ class _Watch:
             require(self.process.popen.returncode == 0, f"the service failed:\n{self.process.log}")
 
 
-def _run(topic: Topic, processes: int, **settings: object) -> Run:
+def run(topic: Topic, processes: int, code: dict[str, str] | None = None, **settings: object) -> Run:
+    """`code` has the variables under which another release runs."""
     with topic.pipeline(**settings) as group:
         launched = time.time()
-        watches = [_Watch(group.start("--exit-at-end")) for _ in range(processes)]
+        group.processes += [
+            Process(["--exit-at-end"], group.environment() | (code or {})) for _ in range(processes)
+        ]
+        watches = list(map(_Watch, group.processes))
         while not all(watch.ended for watch in watches):
-            require(time.time() < launched + _PATIENCE, f"the service hangs:\n{watches[0].process.log}")
+            require(time.time() < launched + _TIMEOUT, f"the service hangs:\n{watches[0].process.log}")
             time.sleep(_LOOK_INTERVAL)
             for watch in watches:
                 watch.look()
@@ -79,8 +83,8 @@ def _run(topic: Topic, processes: int, **settings: object) -> Run:
 
 
 def _second_run(topic: Topic) -> Run:
-    _run(topic, 1)
-    return _run(topic, 1)
+    run(topic, 1)
+    return run(topic, 1)
 
 
 def small_run(bench: Bench) -> Run:
@@ -91,21 +95,21 @@ def small_run(bench: Bench) -> Run:
 def runs(bench: Bench, topic: Topic, processes: int = 1, **settings: object) -> list[Run]:
     """A checked run for each repeat, each as a new group with default settings but for those given."""
     small_run(bench)
-    return bench.runs(_run, topic, processes, **settings)
+    return bench.runs(run, topic, processes, **settings)
 
 
 def one_run(bench: Bench, topic: Topic, **settings: object) -> Run:
     small_run(bench)
-    return bench.once(_run, topic, 1, **settings)
+    return bench.once(run, topic, 1, **settings)
 
 
 def rate(name: str, some: list[Run]) -> Figure:
-    return Figure(name, "events/s", (run.events / run.seconds for run in some))
+    return Figure(name, "events/s", (one.events / one.seconds for one in some))
 
 
 def peak(name: str, some: list[Run]) -> Figure:
-    return Figure(name, "B", (run.peak for run in some))
+    return Figure(name, "B", (one.peak for one in some))
 
 
 def seconds(name: str, some: list[Run]) -> Figure:
-    return Figure(name, "s", (run.seconds for run in some))
+    return Figure(name, "s", (one.seconds for one in some))

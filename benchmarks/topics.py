@@ -10,6 +10,7 @@ import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
 from benchmarks import binary
+from benchmarks.access_logs import JSON_LINE, AccessLog
 from benchmarks.bench import Bench
 from benchmarks.figures import require
 from benchmarks.streams import Stream
@@ -57,9 +58,9 @@ class Topic:
     servers: str
     name: str
     partitions: int
-    stream: Stream
+    stream: Stream | AccessLog
     layout: str
-    """`columns`; or, with one event a record, `avro`, `protobuf` or a key of `_VALUES`."""
+    """`columns`; or, with one event a record, `avro`, `protobuf`, `access-log` or a key of `_VALUES`."""
 
     @property
     def edges_each(self) -> int:
@@ -79,19 +80,22 @@ def pipeline(servers: str, **settings: Any) -> Pipeline:
     return Pipeline(servers, refresh_interval=Settings.only().refresh_interval, **settings)
 
 
-def filled(bench: Bench, stream: Stream, layout: str = "plain", partitions: int = 4) -> Topic:
+def filled(bench: Bench, stream: Stream | AccessLog, layout: str = "plain", partitions: int = 4) -> Topic:
     """The topic that holds this stream. It lasts until the end of the run."""
     return bench.once(_fill, bench, stream, layout, partitions)
 
 
-def _fill(bench: Bench, stream: Stream, layout: str, partitions: int) -> Topic:
+def _fill(bench: Bench, stream: Stream | AccessLog, layout: str, partitions: int) -> Topic:
     name = bench.cleanup.enter_context(pipeline(bench.servers, partitions=partitions)).settings.input_topic
     send(producer(bench.servers), name, records(stream, layout))
     return Topic(bench.servers, name, partitions, stream, layout)
 
 
-def records(stream: Stream, layout: str) -> Iterator[Record]:
+def records(stream: Stream | AccessLog, layout: str) -> Iterator[Record]:
     """Keys and values. An event is keyed by its edge, so that graphs span all partitions, or `by-graph`."""
+    if isinstance(stream, AccessLog):
+        yield from ((b"%d" % row[1], JSON_LINE % row) for row in stream.rows())
+        return
     columns = stream.columns()
     names = stream.ids(stream.numbers).astype(object) if layout == "columns" else None
     for start in range(0, stream.edges, COLUMN_EVENTS):

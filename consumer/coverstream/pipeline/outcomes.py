@@ -13,6 +13,8 @@ from coverstream.failures.past import LONGEST_UNMERGED, Blocks, Past, SavedPast
 _GROWTH = (
     3  # Counts are merged again once they are so many times as long, which bounds the work for each row.
 )
+# Large counts get more room. Each merge drops rare values, so fewer merges also lose less.
+_LARGE, _ROOM_IF_LARGE = 128 << 10, 3 << 20
 
 
 class Counting(msgspec.Struct, frozen=True):
@@ -44,7 +46,8 @@ class Outcomes:
     def add(self, pane: int, name: bytes, more: bytes) -> None:
         graphs = self.panes[pane]
         known = graphs[name] = graphs.get(name, b"") + more
-        if len(known) > LONGEST_UNMERGED + _GROWTH * self._merged_sizes[pane].get(name, 0):
+        before = self._merged_sizes[pane].get(name, 0)
+        if len(known) > max(LONGEST_UNMERGED + _GROWTH * before, _ROOM_IF_LARGE if before > _LARGE else 0):
             self.compact(pane, name)
 
     def compact(self, pane: int, name: bytes) -> bytes:
