@@ -16,9 +16,10 @@ _GROUP_BY = """
 import duckdb, sys
 duckdb.execute("SET enable_progress_bar = false")
 fields = "client, upstream, zone, version, path"
-sets = f"SELECT {fields}, count(*) AS n, count_if(status >= 500) AS failed FROM read_csv(?) GROUP BY GROUPING
-SETS ({fields})" print(duckdb.execute(f"SELECT version FROM ({sets}) WHERE n > 1000 ORDER BY failed / n DESC
-LIMIT 1", sys.argv[1:]).fetchone()[0] or "host")
+sums = "count(*) AS n, count_if(status >= 500) AS failed"
+sets = f"SELECT {fields}, {sums} FROM read_csv(?) GROUP BY GROUPING SETS ({fields})"
+worst = f"SELECT max(failed / n) FROM ({sets}) WHERE n > 100"
+print(duckdb.execute(worst, sys.argv[1:]).fetchone()[0])
 """
 
 
@@ -100,7 +101,7 @@ def group_by(bench: Bench) -> Iterator[Line]:
 
     def peer() -> Done:
         done = python("-c", _GROUP_BY, path)
-        require(done.output.strip() in ("1.4", "host"), f"DuckDB names {done.output}")
+        require(float(done.output) > 0.1, f"DuckDB finds no failing group: {done.output}")
         return done
 
     runs = in_turns(

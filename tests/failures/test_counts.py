@@ -117,7 +117,7 @@ def test_memory_is_bounded_whatever_the_number_of_clients():
     sizes = [
         Fleet(0, calls, past=600).run(16, new_clients).pipeline.shard.sizes()[1] for calls in (15_000, 90_000)
     ]
-    assert max(sizes) < 6e6
+    assert max(sizes) < 9e6
 
 
 @pytest.mark.parametrize("panes", [1, 2, 5, 12, 60, 120, 3600])

@@ -17,6 +17,7 @@ from coverstream.failures.merging import merged
 _FEWEST_BLOCKS = 6
 LONGEST_UNMERGED = 4096
 """Counts of up to so many bytes are only concatenated, which is far quicker."""
+_MOST_UNMERGED = 4 << 20  # Over all of a shard's blocks.
 
 
 class Blocks(NamedTuple):
@@ -50,6 +51,8 @@ class Past:
         """By the block's first pane, and the graph."""
         self.changed: set[tuple[int, bytes]] = set()
         """The blocks that have been changed or removed since `take_changed`."""
+        self._unmerged: set[tuple[int, bytes]] = set()
+        self._unmerged_bytes = 0
 
     @property
     def nbytes(self) -> int:
@@ -71,6 +74,13 @@ class Past:
                     if block is not None:
                         self._add(block.start, name, first_pane(counts), counts[NOTE_BYTES:])
 
+    def compact(self) -> None:
+        """Merge the blocks that have grown. That waits, since a backlog grows each many times."""
+        for start, name in self._unmerged:
+            if block := self.blocks.get(start, {}).get(name):
+                self.blocks[start][name] = block[:NOTE_BYTES] + merged(block[NOTE_BYTES:], for_past=True)
+        self._unmerged, self._unmerged_bytes = set(), 0
+
     def clear(self) -> None:
         self.changed.update((start, name) for start, graphs in self.blocks.items() for name in graphs)
         self.blocks.clear()
@@ -80,6 +90,7 @@ class Past:
 
     def take_changed(self) -> list[tuple[int, bytes, bytes | None]]:
         """Each block's first pane, its graph, and its counts or `None` if it is gone."""
+        self.compact()
         taken, self.changed = sorted(self.changed), set()
         return [(start, name, self.blocks.get(start, {}).get(name)) for start, name in taken]
 
@@ -89,14 +100,21 @@ class Past:
     def restore(self, saved: SavedPast) -> None:
         self.blocks.update(saved.blocks)
         self.changed.update(saved.changed)
+        for start, graphs in saved.blocks.items():
+            self._unmerged.update(
+                (start, name) for name, block in graphs.items() if len(block) > LONGEST_UNMERGED
+            )
 
     def _add(self, start: int, name: bytes, pane: int, counts: bytes) -> None:
         if before := self.blocks[start].get(name):
             pane, counts = min(pane, first_pane(before)), before[NOTE_BYTES:] + counts
-        if len(counts) > LONGEST_UNMERGED:
-            counts = merged(counts, for_past=True)
         self.blocks[start][name] = note(FIRST_PANE, pane) + counts
         self.changed.add((start, name))
+        if len(counts) > LONGEST_UNMERGED:
+            self._unmerged.add((start, name))
+            self._unmerged_bytes += len(counts) - len(before or b"")
+            if self._unmerged_bytes > _MOST_UNMERGED:
+                self.compact()
 
 
 def first_pane(block: bytes) -> int:

@@ -109,6 +109,8 @@ class LocalPipeline:
     def summarize(self) -> None:
         """Bring the summaries up to date."""
         changed = self.shard.take_changed()
+        if self.shard.outcomes:
+            self.shard.outcomes.past.compact()
         self._drop_expired()
         for pane, names in changed.items():
             for name, summary in zip(names, self.shard.compact_and_summarize(pane, list(names)), strict=True):
