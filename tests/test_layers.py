@@ -55,12 +55,13 @@ LAYERS = {
         {"local"},
     ],
     "service": [
-        {"health", "incidents"},
+        {"health", "incidents", "notices"},
         {"graph_gauges"},
         {"kafka", "metrics"},
         {"state", "group"},
         {"client", "ingest", "solve"},
-        {"web", "watchdog"},
+        {"watchdog"},
+        {"web"},
         {"runner"},
     ],
     "service/group": [

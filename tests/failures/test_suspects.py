@@ -119,6 +119,13 @@ def test_a_graph_keeps_its_past_while_its_window_is_empty():
     assert (sketch.result().failures, sketch.ranking_bytes) == (Failures(0, 0, None, None, "rest", []), 0)
 
 
+def test_stragglers_do_not_stretch_the_past():
+    sketch = Sketch(1, window="1m", hop="1m")
+    for minute in (40, 41, 42, 43, 44, 45, 3):
+        sketch.insert("a", "b", failed=False, count=30, time=START + 60 * minute)
+    assert sketch.result().failures.usual_events == 30
+
+
 def test_with_no_past_it_is_against_the_rest():
     sketch = Sketch(1, window="5m", hop="1m", past=0)
     found = minutes_of(sketch, range(20), [0.005] * 5 + [0.02])

@@ -24,6 +24,7 @@ from coverstream.result import Failures, SuspectGroup
 
 _MOST_BURSTINESS = 4.0  # Real data gives far larger values, which would hide real incidents.
 _FEWEST_PAST_EVENTS = 20
+_STRAGGLERS = 0.25  # At most this part of the past's events.
 _FOR_EACH_FIELD = 0.9  # A group's strength is cut to this for each field, so a longer one must win clearly.
 _FAR_CALMER, _FEW_EVENTS = 4, 0.1  # So few other events beside the risen ones prove nothing.
 _STANDS_OUT = 10.0  # Evidence against the rest that chance gives about 1 group in 100,000.
@@ -82,18 +83,30 @@ def failures(
         trusted_columns=trusted,
         shares_alarms=True,
     )
-    length = window.start - first
-    is_enough = (
-        length >= min(len(window), rule.blocks.panes / 2) and timeline.past_events >= _FEWEST_PAST_EVENTS
-    )
+    length, past_events = _length_and_events(timeline, window, ends)
+    is_enough = length >= min(len(window), rule.blocks.panes / 2) and past_events >= _FEWEST_PAST_EVENTS
     found = search.find(ANY_GROUP if is_enough else ANY_GROUP[:1])
-    usual = round(timeline.past_events * len(window) / length), _rounded(found.usual_rate)
+    usual = round(past_events * len(window) / length), _rounded(found.usual_rate)
     if not is_enough:
         return Failures(events, failed, *usual, "rest", _against_rest(timeline, rule))
     known = previous.suspects if previous else []
     return Failures(
         events, failed, *usual, "past", _list(timeline, rule, search, found.groups, window, known)
     )
+
+
+def _length_and_events(timeline: Timeline, window: range, ends: list[int]) -> tuple[int, int]:
+    """The panes and the events of the past. A few stragglers from long before the rest do not stretch it."""
+    past = [part.panes for part in timeline.parts[: timeline.first_of_window]]
+    starts = [min(panes.start for panes in past if panes.stop == end) for end in ends]
+    first, events = starts[0], timeline.past_events
+    if gaps := [start for end, start in zip(ends, starts[1:], strict=False) if start - end >= len(window)]:
+        by_part = timeline.by_part(timeline.rows.index[:, KIND] == JOINT, 0)[:, 0].tolist()
+        for start in gaps:
+            later = sum(count for panes, count in zip(past, by_part, strict=False) if panes.start >= start)
+            if later >= (1 - _STRAGGLERS) * timeline.past_events:
+                first, events = start, later
+    return window.start - first, events
 
 
 def _against_rest(timeline: Timeline, rule: Rule) -> list[SuspectGroup]:

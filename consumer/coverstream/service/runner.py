@@ -55,7 +55,8 @@ class Service:
         self._settings, self._exit_at_end, self._cluster = settings, exit_at_end, cluster
         self._clock, self._after_warmup = clock, after_warmup
         self._metrics = Metrics(settings, (*REASONS, *MORE_REASONS), clock)
-        self.server = Server(settings, self._metrics.registry)
+        self.server = Server(settings, self._metrics.registry, clock)
+        self._notices = self.server.page.health.notices
         self._stop = threading.Event()
         self._failure: Exception | None = None
         self._main_thread = threading.Thread(target=self._main, name="main", daemon=True)
@@ -124,6 +125,7 @@ class Service:
 
     def _guarded(self, work: Callable[[], None]) -> None:
         """A failure stops the service, and `run` raises the earliest one."""
+        self._notices.collect_warnings()
         try:
             work()
         except Exception as error:
@@ -149,6 +151,7 @@ class Service:
         watchdog = Watchdog(context, stages)
         self.server.set_probes({"/healthz": watchdog.why_unhealthy, "/readyz": watchdog.why_not_ready})
         self.server.page.views.attach(ingest, solve)
+        self.server.page.health.attach(watchdog, ingest)
         if self._stop.is_set():
             return
         self._threads = [self._spawn(stage.name, stage.run) for stage in stages]
@@ -183,6 +186,7 @@ class Service:
             self._stop,
             self._exit_at_end,
             Health(clock),
+            self._notices,
             start,
         )
 

@@ -19,19 +19,24 @@ _FOR_A_STALL = (
 
 class Watchdog:
     def __init__(self, context: Context, stages: list[Stage[Any]]) -> None:
-        self._context, self._stages, self._health = context, stages, context.health
+        self._context, self._stages, self.health = context, stages, context.health
         self._clock = context.clock
         self._missing_since: dict[str, float] = {}
         # For each partition that is behind: its position, and since when it has stood there.
         self._stuck: dict[tuple[str, int], tuple[int | None, float]] = {}
         self._watched: set[tuple[str, int]] = set()
+        self.lag: int | None = None
+        """The records that this process's first stage has yet to read, once that is known."""
+        self.behind_since: float | None = None
+        """A time at which a partition had records that are still unread, if one had."""
+        self._unread: dict[tuple[str, int], tuple[int, float]] = {}  # An end offset, and when it was seen.
         self._outage_at = self._clock.monotonic()  # The last check that found an outage, or the start.
         context.metrics.ready.set_function(lambda: self.why_not_ready() is None)
 
     def why_not_ready(self) -> str | None:
         if self._context.stop.is_set():
             return "stopping"
-        for issue in self._health.lasting().values():
+        for issue in self.health.lasting().values():
             return issue.what
         return next(
             (f"the {s.name} stage is joining or restoring" for s in self._stages if not s.ready), None
@@ -48,7 +53,7 @@ class Watchdog:
 
     def check(self) -> None:
         """Raises `BrokerError` if the service must stop."""
-        cluster, health = self._context.cluster, self._health
+        cluster, health = self._context.cluster, self.health
         try:
             self._check_topics()
             self._measure_lag()
@@ -71,7 +76,7 @@ class Watchdog:
         cluster.admin.poll(0)
 
     def _is_outage(self) -> bool:
-        return any(kind in ("kafka", "registry") for kind, _ in self._health.lasting())
+        return any(kind in ("kafka", "registry") for kind, _ in self.health.lasting())
 
     def _no_outage_for(self, seconds: float) -> bool:
         return not self._is_outage() and self._outage_at <= self._clock.monotonic() - seconds
@@ -87,7 +92,7 @@ class Watchdog:
         return next((f"the {s.name} stage hangs" for s in self._stages if s.last_step < limit), None)
 
     def _commit_issue(self, stage: Stage[Any]) -> HealthIssue | None:
-        lasting = self._health.lasting()
+        lasting = self.health.lasting()
         return lasting.get(("transactions", stage.name)) or lasting.get(("commits", stage.name))
 
     def _check_topics(self) -> None:
@@ -114,6 +119,7 @@ class Watchdog:
 
     def _measure_lag(self) -> None:
         gauge, watched, stuck = self._context.metrics.lag, set(), {}
+        lags, unread = [], {}
         stages = [] if self._missing_since else self._stages  # A topic that is missing has no ends.
         for stage in stages:
             positions = stage.assignment.positions(committed=self._commit_issue(stage) is not None)
@@ -125,6 +131,12 @@ class Watchdog:
                 if position is not None:
                     watched.add(key)
                     gauge.labels(*key).set(max(0, end - position))
+                    lags.append((stage.name, max(0, end - position)))
+                    target, seen_at = self._unread.get(key, (0, 0.0))
+                    if position < end:
+                        unread[key] = (
+                            (target, seen_at) if position < target else (end, self._clock.monotonic())
+                        )
                 if position is None or position < end:
                     before = self._stuck.get(key)
                     if before and before[0] == position:
@@ -133,4 +145,6 @@ class Watchdog:
                         stuck[key] = position, self._clock.monotonic()
         for key in self._watched - watched:
             gauge.remove(*key)
-        self._watched, self._stuck = watched, stuck
+        self._watched, self._stuck, self._unread = watched, stuck, unread
+        self.lag = sum(lag for name, lag in lags if name == stages[0].name) if lags else None
+        self.behind_since = min((seen_at for _, seen_at in unread.values()), default=None)

@@ -1,6 +1,7 @@
 """Loading the state of partitions on a thread of its own, so that a long restore keeps its member."""
 
 import contextlib
+import contextvars
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Generic, TypeVar
@@ -40,7 +41,7 @@ class Loader(Generic[T]):
     def start(self, partitions: list[int]) -> None:
         future: Future[dict[int, T]] = Future()
         self._futures |= dict.fromkeys(partitions, future)
-        self._thread.submit(self._fetch, partitions, future)
+        self._thread.submit(contextvars.copy_context().run, self._fetch, partitions, future)  # For `Notices`.
 
     def cancel(self, partition: int) -> None:
         self._futures.pop(partition, None)

@@ -7,6 +7,7 @@ from coverstream.config.settings import Settings
 from coverstream.formats.diagnosis import MappingWarnings
 from coverstream.formats.json.records import Parsed, RecordParser
 from coverstream.service.metrics import Metrics
+from coverstream.service.notices import SHOWN_APART
 from coverstream.support import logs
 from coverstream.support.clock import Clock
 
@@ -69,7 +70,7 @@ class Advice:
         if found.keys() == self.standing.keys():
             return
         for key in found.keys() - self.standing.keys():
-            log.warning("%s", found[key])
+            log.warning("%s", found[key], extra=SHOWN_APART)
         for _, field in self.standing.keys() - found.keys():
             log.info("the warning about the field %r no longer holds", field)
         self.standing = found

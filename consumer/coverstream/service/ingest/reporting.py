@@ -33,6 +33,7 @@ class Taken(NamedTuple):
 class Reporter:
     def __init__(self, context: Context, parser: RecordParser) -> None:
         self._metrics, self._topics = context.metrics, context.topics
+        self._notices = context.notices
         self._dead_letters_topic = context.settings.dead_letters_topic
         self.advice = Advice(context.settings, parser, context.metrics, context.clock)
         self._unlogged: Counter[str] = Counter()
@@ -41,10 +42,10 @@ class Reporter:
 
     def report(self, partition: InputPartition, taken: Taken) -> None:
         """The dead letters go into the partition's next commit."""
-        self._count(taken.parsed, taken.applied)
         self.advice.note_batch(taken.parsed, partial(explaining.as_json, taken.decoder, taken.batch))
         if taken.parsed.refused:
             self._add_dead_letters(partition, taken)
+        self._count(taken.parsed, taken.applied)  # Last, so that a spell of refusals includes these events.
 
     def _count(self, parsed: Parsed, applied: Applied) -> None:
         metrics = self._metrics
@@ -54,8 +55,9 @@ class Reporter:
         metrics.skipped_events.inc(parsed.skipped)
         metrics.tombstones.inc(parsed.tombstones)
         metrics.late_events.inc(applied.late)
-        if applied.inserts or applied.deletes or applied.succeeded:
+        if accepted := applied.inserts + applied.deletes + applied.succeeded:
             metrics.note_events()
+        self._notices.note_events(accepted, applied.late)
 
     def _add_dead_letters(self, partition: InputPartition, taken: Taken) -> None:
         topics = self._topics
@@ -73,6 +75,7 @@ class Reporter:
         counts = Counter(refusal.reason for refusal in taken.parsed.refused)
         for reason, count in counts.items():
             self._metrics.dead_letters.labels(reason).inc(count)
+        self._notices.note_refusals(counts.total(), detail)
         self._unlogged += counts
         if self._throttle.allows():
             extra = logs.fields(counts=dict(self._unlogged), last=key.decode(), detail=detail)

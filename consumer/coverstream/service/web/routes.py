@@ -12,9 +12,11 @@ from urllib.parse import parse_qs, urlsplit
 import msgspec
 
 from coverstream.config.settings import Settings
+from coverstream.service.web.health import HealthView
 from coverstream.service.web.views import Views
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
-ROUTES = ("/", "/api/graphs", "/api/graph")
+ROUTES = ("/", "/api/graphs", "/api/graph", "/api/health")
 
 
 class Response(NamedTuple):
@@ -25,9 +27,10 @@ class Response(NamedTuple):
 
 
 class Page:
-    def __init__(self, settings: Settings, address: str) -> None:
+    def __init__(self, settings: Settings, address: str, clock: Clock = SYSTEM_CLOCK) -> None:
         """`address` is the one that the server is bound to."""
         self.views = Views(settings)
+        self.health = HealthView(settings, clock)
         self._local, self._token = _is_loopback(address), settings.token
         self.is_on = self._local if settings.http_page is None else settings.http_page
         self.is_exposed = self.is_on and not self._local and not self._token
@@ -39,17 +42,22 @@ class Page:
             return refusal
         if path == "/":
             return self._document
+        if path == "/api/health":
+            return _json(200, self.health.report())
         try:
             given = parse_qs(query, keep_blank_values=True, errors="strict", max_num_fields=10)
         except ValueError:
             return _json(400, {"error": "the query must be a few parameters in percent-encoded UTF-8"})
         if path == "/api/graphs":
-            return _json(200, self.views.graphs(given.get("contains", [""])[0].encode()))
+            return self._with_health(200, self.views.graphs(given.get("contains", [""])[0].encode()))
         if "name" not in given:
             return _json(400, {"error": "name a graph, as in /api/graph?name=default"})
         if found := self.views.graph(given["name"][0].encode()):
-            return _json(200, found)
-        return _json(404, {"error": "this process holds no result for that graph"})
+            return self._with_health(200, found)
+        return self._with_health(404, {"error": "this process holds no result for that graph"})
+
+    def _with_health(self, status: int, reply: dict[str, object]) -> Response:
+        return _json(status, reply | {"health": self.health.report()})
 
     def _refusal(self, headers: Message) -> Response | None:
         if not self.is_on:

@@ -16,6 +16,7 @@ from prometheus_client.exposition import choose_encoder
 from coverstream.config.settings import Settings
 from coverstream.errors import InputError
 from coverstream.service.web.routes import ROUTES, Page, Response
+from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 Probe = Callable[[], str | None]
 """Returns what is wrong, or `None`."""
@@ -28,7 +29,7 @@ class Server(ThreadingHTTPServer):
 
     timeout = 0  # `handle_request` never waits for a client.
 
-    def __init__(self, settings: Settings, registry: CollectorRegistry) -> None:
+    def __init__(self, settings: Settings, registry: CollectorRegistry, clock: Clock = SYSTEM_CLOCK) -> None:
         self.registry = registry
         self.probes: dict[str, Probe] = {"/healthz": lambda: None, "/readyz": lambda: "starting"}
         host, port = settings.http_host, settings.http_port
@@ -40,7 +41,7 @@ class Server(ThreadingHTTPServer):
                 f"cannot listen on {host}:{port} (HTTP_HOST, HTTP_PORT): {error.strerror}"
             ) from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
-        self.page = Page(settings, str(self.server_address[0]))
+        self.page = Page(settings, str(self.server_address[0]), clock)
         if self.page.is_exposed:
             log.warning("the page shows ids to all who can reach this port; HTTP_TOKEN would restrict it")
         self._wake, self._woken = socket.socketpair()
