@@ -27,13 +27,13 @@ def basic(credentials):
     return "Basic " + base64.b64encode(credentials.encode()).decode()
 
 
-OPEN = [200, 200, 404]
+OPEN = [200, 200, 404, 200]
 
 
 def test_the_page_is_on_only_on_loopback_unless_it_is_asked_for():
     assert statuses() == statuses("::1") == OPEN
-    assert statuses(EVERY_ADDRESS) == statuses(EVERY_ADDRESS, http_token="t") == [404] * 3
-    assert statuses(http_page=False) == [404] * 3
+    assert statuses(EVERY_ADDRESS) == statuses(EVERY_ADDRESS, http_token="t") == [404] * len(ROUTES)
+    assert statuses(http_page=False) == [404] * len(ROUTES)
     assert statuses(EVERY_ADDRESS, "graphs.example", http_page=True) == OPEN
 
 
@@ -44,7 +44,7 @@ def test_a_loopback_name_needs_no_token(host):
 
 @pytest.mark.parametrize("host", ["other.example", "127.0.0.1.example:9464", "localhost.example", "[", None])
 def test_a_foreign_name_on_loopback_needs_the_token(host):
-    assert statuses(host=host) == [403] * 3
+    assert statuses(host=host) == [403] * len(ROUTES)
     assert statuses(host=host, authorization="Bearer t", http_token="t") == OPEN
 
 
@@ -58,7 +58,7 @@ def test_the_token_opens_the_page(given):
     [None, "", "secret", "Bearer", "Bearer secre", "Bearer é", "Basic é", "Basic a", basic("secret:")],
 )
 def test_anything_else_is_refused(given):
-    assert statuses(authorization=given, http_token="secret") == [401] * 3
+    assert statuses(authorization=given, http_token="secret") == [401] * len(ROUTES)
 
 
 def test_metrics_and_probes_stay_open_beside_a_token_from_a_file(tmp_path):

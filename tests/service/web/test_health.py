@@ -50,7 +50,10 @@ def test_refusals_late_events_silence_and_logged_warnings_each_show_and_then_end
     assert (health()["is_current"], health()["fields"]) == (True, {"u": "client", "v": "upstream", "by": []})
 
     send(30, CALL | {"time": pipeline.clock.time() - 8000})
-    assert (issue("late")["what"], health()["late_events"]) == ("30 events came too late for the window", 30)
+    assert (issue("late")["what"], health()["late_events"]) == (
+        "30 of the events came too late for the window",
+        30,
+    )
     pipeline.clock.advance(100)
     silence = eventually(lambda: issue("no_events"))
     assert (silence["since"], issue("late")) == (health()["last_event"], None)

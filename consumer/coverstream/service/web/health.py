@@ -99,7 +99,7 @@ class HealthView:
                 yield Issue(
                     "late",
                     "error" if share >= 0.5 else "warning",
-                    f"{spell.times:,} {'event' if spell.times == 1 else 'events'} came too late for the window",
+                    f"{spell.times:,} of the events came too late for the window",
                     "The window had already passed their time, so the answers leave them out.",
                     "Check the producers' clocks and time zones, and TIME_FORMAT; or lengthen WINDOW.",
                     spell.first,
