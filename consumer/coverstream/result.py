@@ -110,6 +110,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=F
     # With a plain default, `None` would be left out of the JSON. Readers are promised a null.
     ranking: Ranking | None = msgspec.field(default_factory=lambda: None)
     failures: Failures | None = None
+    group: str | None = None
+    """The `GROUP_ID` of the service that published it."""
 
     def to_json(self) -> bytes:
         return _ENCODER.encode(self)

@@ -96,6 +96,7 @@ def facts(result):
     fields = json.loads(result.to_json())
     del fields["graph"], fields["offsets"], fields["sketch_bytes"], fields["witness"], fields["reason"]
     del fields["ranking"]["offsets"]
+    fields.pop("group", None)
     return fields
 
 

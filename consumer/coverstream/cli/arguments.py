@@ -75,7 +75,14 @@ def _solve_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _show_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("graph", nargs="?", metavar="GRAPH", help="Only this graph. Default: all.")
-    parser.add_argument("-f", "--follow", action="store_true", help="Keep printing results as they arrive.")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("-f", "--follow", action="store_true", help="Keep printing results as they arrive.")
+    add("--history", action="store_true", help="List when the answer or the suspects changed, oldest first.")
+    add(
+        "--at",
+        metavar="TIME",
+        help="Print the results that stood at an ISO 8601 time, or a duration ago such as 1h.",
+    )
     _json_argument(parser)
 
 
@@ -133,6 +140,8 @@ COMMANDS = {
         {
             "Print the latest result of every graph": "show",
             "Follow one graph, as JSON": "show checkout --follow --json",
+            "List how one graph's answer and suspects changed": "show checkout --history",
+            "Print the results of two hours ago": "show --at 2h",
         },
         _show_arguments,
         "[GRAPH]",

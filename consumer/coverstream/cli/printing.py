@@ -55,6 +55,14 @@ def describe_failures(graph: str, failures: Failures, window: Window | None) -> 
     return "\n".join(lines)
 
 
+def describe_in_a_line(result: Result) -> str:
+    answer = _verdict(result) + (f": {listing(result.solution)}" if result.solution else "")
+    if not (failures := result.failures):
+        return f"{printable(result.graph)}: {answer}"
+    who = ", ".join(map(_suspect_name, failures.suspects)) or "none"
+    return f"{printable(result.graph)}: {_headline(failures)}; suspects: {who}; the failed edges: {answer}"
+
+
 def _headline(failures: Failures) -> str:
     if not failures.events:
         usual = failures.usual_events
@@ -102,7 +110,7 @@ def _time_of_day(seconds: float, window: Window | None) -> str:
     return f"{time.removesuffix('Z').removesuffix(':00')} UTC"
 
 
-def _answer(result: Result) -> str:
+def _verdict(result: Result) -> str:
     noun = _NOUNS[result.problem]
     if result.solution is not None:
         proof = "minimum" if result.minimum else f"the minimum is at least {result.lower_bound}"
@@ -111,12 +119,16 @@ def _answer(result: Result) -> str:
         verdict = f"no {noun} of {result.k} or fewer ({result.reason})"
     else:
         verdict = f"unknown ({result.reason}); a {noun} needs at least {result.lower_bound}"
+    return verdict
+
+
+def _answer(result: Result) -> str:
     facts = [f"{result.edges:,} edges", f"{size(result.sketch_bytes)} held"]
     if result.stray_deletes:
         facts.append(f"{result.stray_deletes:,} stray deletes")
     if result.window:
         facts.append(f"from {when(result.window.start)} to {when(result.window.end)}")
-    return f"{verdict}; {', '.join(facts)}"
+    return f"{_verdict(result)}; {', '.join(facts)}"
 
 
 def _ranking_lines(ranking: Ranking) -> Iterator[str]:

@@ -23,6 +23,8 @@ def add(parser: argparse.ArgumentParser, command: str, prefix: str, *, reads_fil
             text = "A TOML or .env file of settings. Default: ./coverstream.toml and ./.env."
             add_argument("--config", metavar="PATH", help=text)
         for setting in settings:
+            if (command, setting.name) == ("show", "history"):  # It has a flag of its own by that name.
+                continue
             shown = command in setting.commands
             flags = _flags(setting, shown)
             # A flag that is not given must leave no value, or it would hide the environment's and the file's.

@@ -1,8 +1,9 @@
-"""`coverstream show`: the latest results."""
+"""`coverstream show`: the latest results, those of an earlier time, or how they changed."""
 
 import argparse
 import logging
 
+from coverstream.cli import looking_back
 from coverstream.cli.printing import print_result
 from coverstream.config.settings import Settings
 from coverstream.errors import CoverstreamError
@@ -17,22 +18,33 @@ log = logging.getLogger(__name__)
 
 
 def run(args: argparse.Namespace, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
+    if args.history:
+        looking_back.show_history(args, settings, clock)
+    elif args.at is not None:
+        looking_back.show_at(args, settings, clock)
+    else:
+        _show_latest(args, settings, clock)
+
+
+def _show_latest(args: argparse.Namespace, settings: Settings, clock: Clock) -> None:
     cluster = Cluster(settings, clock)
     cluster.connect()
     advice = "`coverstream run` creates it; or set OUTPUT_TOPIC"
     topic = cluster.with_retries(lambda: cluster.require(settings.output_topic, advice))
     ends = cluster.with_retries(lambda: cluster.ends(topic.name, range(topic.partitions)))
     reader = ResultReader(settings, topic.partitions)
-    latest: dict[str, Result] = {}
+    latest: dict[str, tuple[Result, float]] = {}
     checked_at = clock.monotonic()
     while any(reader.positions[partition] < end for partition, end in ends.items()):
-        latest |= {result.graph: result for result in reader.poll() if args.graph in (None, result.graph)}
+        latest |= {
+            one[0].graph: one for one in reader.poll_with_times() if args.graph in (None, one[0].graph)
+        }
         # A consumer would wait in silence for a broker that has gone.
         if clock.monotonic() > checked_at + _CHECK_INTERVAL:
             cluster.connect()
             checked_at = clock.monotonic()
     for graph in sorted(latest):
-        print_result(latest[graph], args.json)
+        looking_back.print_with_age(*latest[graph], clock.time(), args.json)
     while args.follow:
         for result in reader.poll(0.2):
             if args.graph in (None, result.graph):

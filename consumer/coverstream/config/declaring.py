@@ -132,4 +132,4 @@ def _as_typed(default: object, takes: str) -> str:
         return ""
     if isinstance(default, bool):
         return str(default).lower()
-    return f"{default:g}s" if takes == DURATION else str(default)
+    return f"{default:g}s" if takes == DURATION and not isinstance(default, str) else str(default)

@@ -285,7 +285,7 @@ class Settings(BaseSettings):
         Group.TOPICS,
         "The consumer group. It also names the kernels, state and dead-letters topics.",
         takes="GROUP",
-        also_in=("reset",),
+        also_in=("show", "reset"),
     )
     create_topics: bool = setting(
         True, Group.TOPICS, "Create a topic that it writes to, if missing.", also_in=("send",)
@@ -321,6 +321,13 @@ class Settings(BaseSettings):
         Group.SERVICE,
         "The minimum time between two results of a graph whose answer has not changed.",
         takes=DURATION,
+    )
+    history: SecondsOrZero = setting(
+        "7d",
+        Group.SERVICE,
+        "How long the service remembers how answers and suspects changed. 0 keeps none.",
+        takes=DURATION,
+        validate_default=True,
     )
     snapshot_interval: Seconds = setting(
         30,

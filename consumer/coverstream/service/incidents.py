@@ -5,25 +5,49 @@ from typing import Literal
 
 import msgspec
 
-from coverstream.result import Failures, Window
+from coverstream.result import Failures, Result, Status, SuspectGroup, Window
 from coverstream.support.clock import Clock
 
 Kind = Literal["suspect", "whole", "traffic_gone"]
+State = Literal["incident", "gone", "suspect", "unknown", "calm", "neutral"]
+"""What one result says of its graph's health, the worst first. Their order is stored."""
 
 # Traffic is gone after a silence of so many seconds, in which at least so many events would usually come.
 # A shipper that flushes once a minute stays under the first, and chance alone hardly ever gives the second.
 _SILENCE, _MISSED_EVENTS = 90.0, 30
 _MOST_FREED = 1000
+_HIGH_RATE = 0.2  # With no past to call it usual, this is worth a look.
 
 
-class _Brief(msgspec.Struct, gc=False):
+class Brief(msgspec.Struct, gc=False):
     """The part of a result that is read here. Skipping the rest makes it cheap."""
 
+    status: Status = "unknown"
     failures: Failures | None = None
     window: Window | None = None
 
 
-_DECODER = msgspec.json.Decoder(_Brief)
+_DECODER = msgspec.json.Decoder(Brief)
+
+
+def brief(result: bytes) -> Brief:
+    return _DECODER.decode(result)
+
+
+def state_of(result: Result | Brief) -> State:
+    if not (failures := result.failures):
+        return "unknown" if result.status == "unknown" else "neutral"
+    if _risen(failures) or 0 < failures.events == failures.failed:
+        return "incident"
+    if not failures.events and failures.usual_events:
+        return "gone"
+    if failures.suspects or (failures.against == "rest" and failures.failed > _HIGH_RATE * failures.events):
+        return "suspect"
+    return "unknown" if result.status == "unknown" else "calm"
+
+
+def _risen(failures: Failures) -> list[SuspectGroup]:
+    return failures.suspects if failures.against == "past" else []
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,18 +84,17 @@ class Incidents:
         if before and before.result == result:
             return
         self._freed.pop(name, None)
-        brief = _DECODER.decode(result)
-        if not (failures := brief.failures):
+        found = brief(result)
+        if not (failures := found.failures):
             self.graphs.pop(name, None)
             return
-        end, length = (brief.window.end, brief.window.end - brief.window.start) if brief.window else (None, 0)
+        end, length = (found.window.end, found.window.end - found.window.start) if found.window else (None, 0)
         if before and not _shows_new_events(before, failures.events, end):
             last_event_at, usual = before.last_event_at, before.usual_per_second
         else:
             last_event_at = self._clock.monotonic() - (0 if failures.events else length)
             usual = (failures.usual_events or 0) / length if length else 0
-        risen = failures.suspects if failures.against == "past" else ()
-        rises: set[Kind] = {"suspect" if suspect.fields else "whole" for suspect in risen}
+        rises: set[Kind] = {"suspect" if suspect.fields else "whole" for suspect in _risen(failures)}
         self.graphs[name] = Watched(
             result, bool(failures.suspects), tuple(rises), failures.events, end, last_event_at, usual
         )

@@ -304,7 +304,8 @@ if __name__ == "__main__":
     for name, settings in SETTINGS.items():
         if not (path := FIXTURES / f"topics-v{envelope.VERSION}-{name}.bin").exists():
             records = commit(fresh(settings), EVENTS)
-            records += read_kernels(settings, records).remember(b"small", RESULT, bytes(8))
+            chunks = Chunker().cut(Address(stored.LAST_RESULT, graph=b"small"), bytes(8) + RESULT)
+            records += [("kernels", 0, *chunk) for chunk in chunks]
             path.write_bytes(zstandard.compress(msgspec.msgpack.encode(records)))
     if not (path := FIXTURES / f"topics-v{envelope.VERSION}-outcomes.bin").exists():
         records = commit_calls(fresh(SETTINGS["window"], Counting(60)))

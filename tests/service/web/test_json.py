@@ -18,6 +18,7 @@ from coverstream.service.kafka.cluster import Topic
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.solve.graph import Graph
 from coverstream.service.solve.partition import KernelsPartition
+from coverstream.service.state.history import late_stamp
 from coverstream.service.state.settings import StateSettings
 from coverstream.service.web import views
 from coverstream.sketches.rows import from_ends
@@ -67,6 +68,7 @@ def result(name, solution=()):
 def add(partition, name, edges=None, solution=()):
     graph = Graph()
     graph.last = result(name, solution)
+    graph.stamp = late_stamp(graph.last, 0)
     if edges is not None:
         us, vs = np.array(edges).T.copy().reshape(2, -1, 1)
         kernel = Kernel.of(from_ends(us, vs, np.ones(len(us), np.int64)), 10_000, True)
@@ -91,7 +93,7 @@ def view(partition):
     """The views of a solve stage that holds one partition of four."""
     view = views.Views(Settings.only(k=10_000))
     context = SimpleNamespace(topics=SimpleNamespace(kernels=SimpleNamespace(partitions=4)))
-    view.solve = SimpleNamespace(partitions={2: partition}, history=deque(), context=context)
+    view.solve = SimpleNamespace(partitions={2: partition}, history=deque(), dropped={}, context=context)
     return view
 
 
@@ -101,7 +103,8 @@ def test_very_many_graphs_are_cut_and_a_whole_name_still_finds_any(view, partiti
         add(partition, f"g{i:06}")
     found = view.graphs(b"")
     assert [row["graph"] for row in found["graphs"]] == [f"g{i:06}" for i in range(views.MOST_GRAPHS)]
-    assert (found["total"], found["searched"]) == (total, views.MOST_SEARCHED)
+    assert (found["total"], found["searched"]) == (total, total)
+    assert view.graphs(b"g")["searched"] == views.MOST_SEARCHED
     assert (found["partitions"], found["all_partitions"]) == ([2], 4)
     assert len(view.graphs(b"g%06d" % (total - 1))["graphs"]) == 1
 

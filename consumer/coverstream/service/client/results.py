@@ -26,14 +26,20 @@ class ResultReader:
         self._throttle = logs.Throttle()
 
     def poll(self, seconds: float = 0.05) -> Iterator[Result]:
+        return (result for result, _ in self.poll_with_times(seconds))
+
+    def poll_with_times(self, seconds: float = 0.05) -> Iterator[tuple[Result, float]]:
+        """Each result with the Unix time of its record."""
         for records in fetch(self._consumer, 1000, seconds, self._topic, None).runs:
             if records.out_of_range:
                 raise BrokerError(f"records of {self._topic!r} were deleted while they were being read")
             self.positions[records.partition] = records.position
-            for _, _, value in records.batch.entries():
+            for (_, _, value), time in zip(
+                records.batch.entries(), records.batch.timestamps().tolist(), strict=True
+            ):
                 try:
                     if value:
-                        yield Result.from_json(value)
+                        yield Result.from_json(value), time / 1000
                 except ValueError as error:
                     if self._throttle.allows():
                         log.warning("%r holds a record that is no result: %s", self._topic, error)

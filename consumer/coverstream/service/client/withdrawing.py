@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, StateError
 from coverstream.kernels.answer import Answer
@@ -11,7 +13,7 @@ from coverstream.result import Result
 from coverstream.service.kafka import clients
 from coverstream.service.kafka.cluster import Cluster, Unavailable
 from coverstream.service.kafka.reading import read_until
-from coverstream.service.state import stored
+from coverstream.service.state import history, stored
 from coverstream.service.state.chunks import Chunker
 from coverstream.support import envelope
 from coverstream.support.clock import SYSTEM_CLOCK, Clock
@@ -41,7 +43,7 @@ def withdraw_results(cluster: Cluster, settings: Settings, clock: Clock = SYSTEM
         )
         while len(producer) > 10_000:
             producer.poll(0.01)
-        producer.produce(topic, result.to_json(), name)
+        producer.produce(topic, replace(result, group=settings.group_id).to_json(), name)
     producer.flush()
     for error in errors:
         clients.raise_if_denied(error, topic)
@@ -64,7 +66,10 @@ def _last_results(
                 if whole[0].kind == stored.OUTPUT:
                     topic, _ = stored.decode(payload or b"", tuple[str, str], "it")
                 elif payload:
-                    results[whole[0].graph], is_whole = Result.from_json(payload[stored.DIGEST_BYTES :]), True
+                    results[whole[0].graph], is_whole = (
+                        Result.from_json(history.unpack_last(payload)[2]),
+                        True,
+                    )
     return results, topic, is_whole
 
 

@@ -37,10 +37,13 @@ class SolveCommit:
     def offsets_moved(self) -> bool:
         return any(partition.published_offset > max(partition.committed, 0) for partition in self._partitions)
 
-    def add_result(self, partition: KernelsPartition, name: bytes, result: Result, digest: bytes) -> None:
+    def add_result(
+        self, partition: KernelsPartition, name: bytes, result: Result, digest: bytes, last: Result | None
+    ) -> None:
+        result = replace(result, group=self._context.settings.group_id)
         value = _fitted(result, self._context.topics.result_bytes)
         self._results.append((name, value, result.status))
-        self._state += partition.remember(name, value, digest)
+        self._state += partition.remember(name, result, value, digest, last)
 
     def add_state(self, records: list[Record]) -> None:
         self._state += records

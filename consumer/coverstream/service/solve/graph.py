@@ -15,7 +15,7 @@ UNPUBLISHED = b""
 class Graph(GraphSummaries):
     """The page reads it from another thread, so every value in it is immutable."""
 
-    __slots__ = ("assessed", "counts", "digest", "last", "past", "published_at", "samples")
+    __slots__ = ("assessed", "counts", "digest", "last", "past", "published_at", "samples", "stamp")
 
     def __init__(self) -> None:
         super().__init__()
@@ -29,6 +29,8 @@ class Graph(GraphSummaries):
         """A hash of counts whose suspects are those of the last result."""
         self.last: bytes | None = None
         """The last result, as JSON."""
+        self.stamp = b""
+        """Its `Stamp`, packed."""
         self.digest = UNPUBLISHED
         """The `digest_in` of what it reflects."""
         self.published_at: float | None = None

@@ -7,28 +7,40 @@ knows what was published: it keeps the same solution, repeats nothing, and never
 from coverstream.errors import StateError
 from coverstream.pipeline.answering import Counted
 from coverstream.pipeline.merging import Sampled, trailing_offsets
-from coverstream.result import Window
+from coverstream.result import Result, Window
 from coverstream.service.kafka.reading import PartitionRecords
 from coverstream.service.kafka.topics import Topics
 from coverstream.service.kafka.transactions import Record
 from coverstream.service.solve.backlog import Backlog
 from coverstream.service.solve.graph import UNPUBLISHED, Graph
+from coverstream.service.solve.history_index import HistoryIndex, Writes
 from coverstream.service.solve.staging import Staging
-from coverstream.service.state import stored
+from coverstream.service.state import history, stored
 from coverstream.service.state.chunks import Address, Chunker
+from coverstream.service.state.history import Stamp
 from coverstream.service.state.settings import StateSettings
-from coverstream.service.state.stored import DIGEST_BYTES, Progress
+from coverstream.service.state.stored import Progress
 from coverstream.support import envelope
 from coverstream.support.clock import Clock
+
+_OWN_KINDS = stored.LAST_RESULT, stored.OUTPUT, stored.HISTORY
+_TICK = 1e-3  # A graph's results are at least so far apart, whatever the clocks of its owners say.
 
 
 class KernelsPartition:
     def __init__(
-        self, number: int, topics: Topics, settings: StateSettings, span: range, committed: int, clock: Clock
+        self,
+        number: int,
+        topics: Topics,
+        settings: StateSettings,
+        span: range,
+        committed: int,
+        clock: Clock,
+        history_seconds: float = 0,
     ) -> None:
         """`span` is the offsets that the partition holds now. Reading them is the restore."""
         self.number, self._topic, self._settings = number, topics.kernels.name, settings
-        self._clock = clock
+        self._clock, self._history = clock, HistoryIndex(history_seconds)
         self._output = stored.encode(topics.output[:2])
         self._stored_output: bytes | None = None
         self._is_republishing = False
@@ -96,15 +108,21 @@ class KernelsPartition:
         return found
 
     def take(self, records: PartitionRecords) -> None:
-        for offset, key, value in records.batch.entries():
+        for index, (offset, key, value) in enumerate(records.batch.entries()):
             # Results after the restore are this member's own, and memory may already hold newer ones.
-            own = offset >= self._restored_at and key and key.startswith((stored.LAST_RESULT, stored.OUTPUT))
+            own = offset >= self._restored_at and key and key.startswith(_OWN_KINDS)
             if offset < self.position or own:
                 continue
             if whole := self._chunker.join(self._topic, key, value):
                 address, sealed = whole
                 self._read(address, sealed and envelope.unseal(sealed, self._what), offset)
+                if address.kind == stored.LAST_RESULT:
+                    graph = self.graphs[address.graph]
+                    if graph.last and not graph.stamp:
+                        graph.stamp = history.late_stamp(graph.last, records.batch.record(index).timestamp)
         self.position = max(self.position, records.position)
+        if not self.restoring:
+            self._history.end_restore()
         if records.at_end and (sources := self._staging.incomplete):  # No newer kernel can fill the gap now.
             raise StateError(f"{self._topic!r} has lost kernels of input partition {min(sources)}")
 
@@ -135,18 +153,39 @@ class KernelsPartition:
     def note_commit(self, offset: int) -> None:
         self.committed = offset
 
-    def remember(self, name: bytes, result: bytes, digest: bytes) -> list[Record]:
-        """Make this a graph's last result, and return the records that store it."""
-        self.graphs[name].set_result(result, digest, self._clock.monotonic())
-        return self._store(name, digest + result)
+    def remember(
+        self, name: bytes, result: Result, value: bytes, digest: bytes, last: Result | None
+    ) -> list[Record]:
+        """Make this a graph's last result in place of `last`, and return the records that store it.
+
+        `value` is its JSON.
+        """
+        graph, now, change = self.graphs[name], self._clock.time(), history.change_between(last, result)
+        old = Stamp.unpack(graph.stamp) if graph.stamp else self._history.newest(name)
+        changes, now = (old.changes + bool(change), max(now, old.published + _TICK)) if old else (0, now)
+        stamp, records = Stamp.of(result, change, changes, now), []
+        window = result.window.end - result.window.start if result.window else None
+        if old and graph.last and self._history.is_worth_keeping(old, stamp, window, len(self.graphs)):
+            records = self._store_history(self._history.add(name, graph.stamp, graph.last))
+        graph.stamp = stamp.pack()
+        graph.set_result(value, digest, self._clock.monotonic())
+        payload = history.pack_last(digest, graph.stamp, value)
+        return records + self._store(Address(stored.LAST_RESULT, graph=name), payload)
 
     def forget(self, name: bytes) -> list[Record]:
-        del self.graphs[name]
-        return self._store(name, None)
+        """The graph's last result ends its history."""
+        graph = self.graphs.pop(name)
+        writes = self._history.add(name, graph.stamp, graph.last) if graph.last else []
+        return self._store_history(writes) + self._store(Address(stored.LAST_RESULT, graph=name), None)
 
-    def _store(self, name: bytes, payload: bytes | None) -> list[Record]:
-        chunks = self._chunker.cut(Address(stored.LAST_RESULT, graph=name), payload)
-        return [(self._topic, self.number, key, value) for key, value in chunks]
+    def expire_history(self) -> list[Record]:
+        return self._store_history(self._history.expire(self._clock.time(), self.graphs))
+
+    def _store_history(self, writes: Writes) -> list[Record]:
+        return [one for slot, entry in writes for one in self._store(Address(stored.HISTORY, 0, slot), entry)]
+
+    def _store(self, address: Address, payload: bytes | None) -> list[Record]:
+        return [(self._topic, self.number, key, value) for key, value in self._chunker.cut(address, payload)]
 
     def _read(self, address: Address, payload: bytes | None, offset: int) -> None:
         if address.kind in (stored.KERNEL, stored.SAMPLE, stored.PAST):
@@ -155,10 +194,13 @@ class KernelsPartition:
             self._accept(address.source, stored.decode(payload, Progress, self._what), offset)
         elif address.kind == stored.LAST_RESULT:
             # Format 1 has a count in the digest's place, which matches none.
-            self._graph(address.graph).set_result(
-                payload and payload[DIGEST_BYTES:], (payload or b"")[:DIGEST_BYTES]
-            )
+            graph = self._graph(address.graph)
+            digest, stamp, result = history.unpack_last(payload or b"")
+            graph.set_result(result or None, digest)
+            graph.stamp = stamp or b""
             self.backlog.add(address.graph, offset)
+        elif address.kind == stored.HISTORY:
+            self._history.restore(address.pane, payload)
         elif address.kind == stored.OUTPUT:
             self._stored_output = payload
 

@@ -122,7 +122,7 @@ class Publisher:
                 partition.backlog.defer(name, until)
                 return False
         result = self._answerer.result(job.task, answer, coverage, assessment)
-        commit.add_result(partition, name, result, job.digest)
+        commit.add_result(partition, name, result, job.digest, job.last)
         return True
 
     def _with_other_suspects(self, graph: Graph, job: Job) -> Assessment | None:

@@ -2,6 +2,7 @@
 
 from confluent_kafka import Consumer, TopicPartition
 
+from coverstream.service.client.history import Last
 from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
 from coverstream.service.kafka.reading import Check
@@ -23,6 +24,8 @@ class Solve(Stage[KernelsPartition]):
     def __init__(self, context: Context) -> None:
         super().__init__(context, context.settings.solve_group_id, context.topics.kernels.name)
         self.history = History()
+        self.dropped: dict[int, dict[bytes, Last]] = {}
+        """The last results of lost partitions, which the page shows until the stage is ready again."""
         self._state_settings = StateSettings.of(context.settings)
         self._searches = Searches(context.settings, context.metrics, context.clock)
         self._publisher = Publisher(context.settings, context.metrics, self._searches, context.clock)
@@ -47,13 +50,17 @@ class Solve(Stage[KernelsPartition]):
                 range(starts[n], ends[n]),
                 where.offset,
                 self.context.clock,
+                self.context.settings.history,
             )
             for n, where in zip(numbers, committed, strict=True)
         }
 
     def _on_drop(self, partition: int) -> None:
-        if partition in self.partitions:
-            self.context.metrics.graphs.drop(partition, self.partitions[partition].graphs)
+        if (state := self.partitions.get(partition)) is not None:
+            self.context.metrics.graphs.drop(partition, state.graphs)
+            if not state.restoring:
+                lasts = {name: Last(one.stamp, one.last) for name, one in state.graphs.items() if one.last}
+                self.dropped = self.dropped | {partition: lasts}
         self._searches.cancel(partition)
 
     def _has_work(self) -> bool:
@@ -61,13 +68,15 @@ class Solve(Stage[KernelsPartition]):
 
     def _step(self) -> None:
         self._read()
+        if self.dropped and self.assignment.ready:
+            self.dropped = {}
         # Results are made only when they can be committed before the next poll, which may revoke partitions.
         if not self._committer.prepare():
             return
         restored = [partition for partition in self.partitions.values() if not partition.restoring]
         commit = SolveCommit(self.context, restored, self.history)
         for partition in restored:
-            commit.add_state(partition.follow_output())
+            commit.add_state(partition.follow_output() + partition.expire_history())
         self._solve(restored, commit)
         now, ending = self.context.clock.monotonic(), self.end_offsets is not None
         if self._policy.is_due(

@@ -19,6 +19,7 @@ T = TypeVar("T")
 CHECKPOINT, SNAPSHOT = b"marker", b"snapshot"  # In the state topic.
 KERNEL, PROGRESS, LAST_RESULT = b"kernel", b"progress", b"answer"  # In the kernels topic.
 SAMPLE, PAST = b"sample", b"past"  # There too. A block of the past has its first pane in the key.
+HISTORY = b"history"  # There too, with its slot in the place of the pane. `history.py` explains it.
 ENTRY, SEGMENT = b"entry", b"segment"  # In the state topic, with their number in the place of the pane.
 START = b"start"  # In the state topic.
 OUTPUT = b"output"  # In each kernels partition: the name and id of the topic that has all its last results.

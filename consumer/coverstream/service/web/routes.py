@@ -4,6 +4,7 @@ import base64
 import hashlib
 import hmac
 import ipaddress
+import math
 from email.message import Message
 from importlib import resources
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import msgspec
 
 from coverstream.config.settings import Settings
 from coverstream.service.web.health import HealthView
-from coverstream.service.web.views import Views
+from coverstream.service.web.views import NotFound, Views
 from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 ROUTES = ("/", "/api/graphs", "/api/graph", "/api/health")
@@ -49,12 +50,21 @@ class Page:
         except ValueError:
             return _json(400, {"error": "the query must be a few parameters in percent-encoded UTF-8"})
         if path == "/api/graphs":
-            return self._with_health(200, self.views.graphs(given.get("contains", [""])[0].encode()))
+            contains, search, order = (given.get(name, [""])[0] for name in ("contains", "search", "order"))
+            if order not in ("", "name", "worst"):
+                return _json(400, {"error": "order must be name or worst"})
+            found = self.views.graphs(contains.encode(), search, worst_first=order == "worst")
+            return self._with_health(200, found)
         if "name" not in given:
             return _json(400, {"error": "name a graph, as in /api/graph?name=default"})
-        if found := self.views.graph(given["name"][0].encode()):
-            return self._with_health(200, found)
-        return self._with_health(404, {"error": "this process holds no result for that graph"})
+        try:
+            at = _moment(given["at"][0]) if "at" in given else None
+        except ValueError:
+            return _json(400, {"error": "at must be a time in Unix seconds"})
+        try:
+            return self._with_health(200, self.views.graph(given["name"][0].encode(), at))
+        except NotFound as error:
+            return self._with_health(404, {"error": str(error)})
 
     def _with_health(self, status: int, reply: dict[str, object]) -> Response:
         return _json(status, reply | {"health": self.health.report()})
@@ -71,6 +81,12 @@ class Page:
         if self._local and not _names_loopback(headers.get("Host", "")):
             return Response(403, b"without HTTP_TOKEN, the page answers only to localhost or 127.0.0.1\n")
         return None
+
+
+def _moment(text: str) -> float:
+    if not math.isfinite(moment := float(text)):
+        raise ValueError(text)
+    return moment
 
 
 def _presented(authorization: str) -> bytes:
