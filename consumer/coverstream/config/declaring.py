@@ -132,4 +132,6 @@ def _as_typed(default: object, takes: str) -> str:
         return ""
     if isinstance(default, bool):
         return str(default).lower()
-    return f"{default:g}s" if takes == DURATION and not isinstance(default, str) else str(default)
+    if takes == DURATION and isinstance(default, int) and default and not default % 86_400:
+        return f"{default // 86_400}d"
+    return f"{default:g}s" if takes == DURATION else str(default)

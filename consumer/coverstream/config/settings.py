@@ -323,11 +323,10 @@ class Settings(BaseSettings):
         takes=DURATION,
     )
     history: SecondsOrZero = setting(
-        "7d",
+        7 * 86_400,
         Group.SERVICE,
         "How long the service remembers how answers and suspects changed. 0 keeps none.",
         takes=DURATION,
-        validate_default=True,
     )
     snapshot_interval: Seconds = setting(
         30,

@@ -98,8 +98,8 @@ class Views:
         missing = problem and f"This graph's history may be missing or old: {problem}."
         if not (standing := (points[-1], False) if at is None else standing_at(points, at)):
             raise NotFound(missing or "the history holds no result for that graph at that time")
-        (point, is_thinned), partition = standing, self._own().get(number)
-        result = point.result()
+        (point, is_thinned), own = standing, self._own()
+        result, is_own = point.result(), number in own and name in own[number].graphs
         if is_thinned:
             missing = missing or "Later changes were thinned out, so another answer may have stood then."
         return {
@@ -108,9 +108,9 @@ class Views:
             "state": incidents.state_of(result),
             "at": at,
             "missing": missing,
-            "history": self._recent(name, [] if partition and name in partition.graphs else points),
+            "history": self._recent(name, [] if is_own else points),
             "timeline": rows.timeline(points),
-            "kernel": self._own_kernel(partition, name, result) if partition and at is None else None,
+            "kernel": self._own_kernel(own[number], name, result) if is_own and at is None else None,
         }
 
     def _own(self) -> dict[int, KernelsPartition]:
