@@ -57,7 +57,7 @@ def test_a_name_is_searched_for_as_plain_text(pipeline):
 @pytest.mark.parametrize(("query", "status"), [("", 400), ("name=%ff", 400), ("name=", 404), ("name=x", 404)])
 def test_a_bad_query_gets_an_error(pipeline, query, status):
     found, body = pipeline.processes[0].get(f"/api/graph?{query}")
-    assert (found, list(json.loads(body))) == (status, ["error"])
+    assert (found, set(json.loads(body)) - {"health"}) == (status, {"error"})
 
 
 def result(name, solution=()):
