@@ -132,12 +132,8 @@ def _group(
         if not change:
             member[i] = -1
             continue
-        # Most events are of the same graph and pane as the one before, and then need no hashing.
-        if (
-            not count
-            or groups[group, _PANE] != panes[i]
-            or not _same_graph(words, starts, groups[group, _FIRST], i)
-        ):
+        # Most batches hold one graph, and then need no hashing.
+        if count != 1 or groups[0, _PANE] != panes[i] or not _same_graph(words, starts, groups[0, _FIRST], i):
             slot = panes[i]
             for j in range(starts[3 * i], starts[3 * i + 1]):
                 slot = mix(mix(slot) ^ words[j])
