@@ -5,6 +5,8 @@ import json
 import sys
 from collections import Counter, defaultdict, deque
 
+from coverstream.service.client.history import read_histories
+from coverstream.support.clock import SYSTEM_CLOCK
 from tests.oracle import assert_right, edge
 from tests.soak.failures import Counted
 from tests.soak.ranking import Ranked
@@ -97,7 +99,20 @@ def audit(settings):
         if settings.failed:
             suspects.update(_audit_failures(published, queues[name]))
         statuses += _audit_graph(published, queues[name])
+    _audit_history(settings, results)
     return {"events": events, "dead letters": len(bad), "results": statuses.total(), **statuses, **suspects}
+
+
+def _audit_history(settings, results):
+    """Each entry was published, and none is there twice or out of order."""
+
+    def essence(result):
+        return result["offsets"], result.get("window"), result["solution"], result.get("failures")
+
+    for name, points in read_histories(settings, None, SYSTEM_CLOCK).items():
+        published = map(essence, results[name.decode()])
+        for point in points:  # `in` uses the iterator up to its match.
+            assert essence(json.loads(point.json())) in published, f"a wrong history: {point.result()}"
 
 
 def _copy(queues):
