@@ -112,6 +112,16 @@ def test_a_graph_with_one_result_writes_no_entry_and_counters_write_one_a_minute
     assert len(stage.points()) == 12
 
 
+def test_very_many_graphs_write_no_entries_until_their_answers_change():
+    stage = Stage()
+    for _ in range(2):
+        for i in range(2000):
+            stage.publish(graph=str(i), after=0)
+    assert len(dict(stage.records)) == 2000
+    stage.publish(graph="7", solution=["x"])
+    assert [point.result().solution for point in stage.points(b"7")] == [["db"], ["x"]]
+
+
 def test_a_flapping_cover_is_bounded_across_restarts_and_leaves_the_incident(monkeypatch):
     monkeypatch.setattr(history_index, "MOST_ENTRIES", 50)
     stage = Stage()

@@ -17,6 +17,7 @@ MOST_BYTES = 16 << 20
 _RECORD_BYTES = 100  # What an entry costs beside its payload.
 _POINT_INTERVAL, _SWEEP_INTERVAL = 60.0, 60.0
 _FEW_GRAPHS = 500  # With more in a partition, plain points are further apart, as few could be kept.
+_CROWD = 2000
 _ROW = struct.Struct(f"<{STAMP.size}sII")  # An entry's stamp, slot and cost.
 
 Writes = list[tuple[int, bytes | None]]
@@ -52,6 +53,14 @@ class HistoryIndex:
     def newest(self, name: bytes) -> Stamp | None:
         rows = self._rows.get(name)
         return Stamp.unpack(rows, len(rows) - _ROW.size) if rows else None
+
+    def takes_over(self, old: Stamp, new: Stamp, graphs: int) -> bool:
+        """Whether a result begins the history in place of the graph's first, whose answer it repeats.
+
+        Very many graphs would otherwise each write an entry as they fill.
+        """
+        is_soon = old.published // _POINT_INTERVAL == new.published // _POINT_INTERVAL
+        return graphs >= _CROWD and is_soon and bool(old.change) and not old.changes and not new.change
 
     def is_worth_keeping(self, old: Stamp, new: Stamp, window: float | None, graphs: int) -> bool:
         """Both sides of a change are, and the last result of each minute, or of each shorter window."""

@@ -165,7 +165,9 @@ class KernelsPartition:
         changes, now = (old.changes + bool(change), max(now, old.published + _TICK)) if old else (0, now)
         stamp, records = Stamp.of(result, change, changes, now), []
         window = result.window.end - result.window.start if result.window else None
-        if old and graph.last and self._history.is_worth_keeping(old, stamp, window, len(self.graphs)):
+        if old and graph.last and self._history.takes_over(old, stamp, len(self.graphs)):
+            stamp = stamp._replace(change=old.change)
+        elif old and graph.last and self._history.is_worth_keeping(old, stamp, window, len(self.graphs)):
             records = self._store_history(self._history.add(name, graph.stamp, graph.last))
         graph.stamp = stamp.pack()
         graph.set_result(value, digest, self._clock.monotonic())
