@@ -81,7 +81,7 @@ LAYERS = {
     ],
     "service/solve": [
         {"backlog", "graph", "history", "policies"},
-        {"searches", "staging"},
+        {"history_index", "searches", "staging"},
         {"partition"},
         {"commit"},
         {"publishing"},

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError
@@ -11,18 +10,11 @@ from coverstream.service.kafka.cluster import Cluster
 from coverstream.service.kafka.reading import PartitionRecords, read_until
 from coverstream.service.state import history, stored
 from coverstream.service.state.chunks import Chunker
-from coverstream.service.state.history import Point, Stamp
+from coverstream.service.state.history import Last, Point, Stamp
 from coverstream.support import envelope
 from coverstream.support.clock import Clock
 
 _READ_TIMEOUT = 60.0  # A killed member's open transaction holds a read up until it times out.
-
-
-class Last(NamedTuple):
-    """A graph's last result, under the names that the solve stage's `Graph` has for it."""
-
-    stamp: bytes
-    last: bytes
 
 
 class StoredResults:

@@ -2,7 +2,6 @@
 
 from confluent_kafka import Consumer, TopicPartition
 
-from coverstream.service.client.history import Last
 from coverstream.service.group.context import Context
 from coverstream.service.group.stage import Stage
 from coverstream.service.kafka.reading import Check
@@ -12,6 +11,7 @@ from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.policies import CommitPolicy, Turns
 from coverstream.service.solve.publishing import Publisher
 from coverstream.service.solve.searches import Searches
+from coverstream.service.state.history import Last
 from coverstream.service.state.settings import StateSettings
 
 _FEW_RECORDS = 16  # A lag of so many in a partition may be no more than transaction markers.

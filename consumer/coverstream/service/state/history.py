@@ -63,6 +63,13 @@ class Stamp(NamedTuple):
         return STAMP.pack(*self)
 
 
+class Last(NamedTuple):
+    """A graph's last result, under the names that the solve stage's `Graph` has for it."""
+
+    stamp: bytes
+    last: bytes
+
+
 class Point(NamedTuple):
     """A result in a history."""
 

@@ -14,12 +14,12 @@ from coverstream.kernels import summaries
 from coverstream.model.ids import to_text
 from coverstream.result import Result
 from coverstream.service import incidents
-from coverstream.service.client.history import Last, standing_at
+from coverstream.service.client.history import standing_at
 from coverstream.service.ingest.stage import Ingest
 from coverstream.service.solve.graph import Graph
 from coverstream.service.solve.partition import KernelsPartition
 from coverstream.service.solve.stage import Solve
-from coverstream.service.state.history import ORDER_BYTES, STATES, Point, Stamp
+from coverstream.service.state.history import ORDER_BYTES, STATES, Last, Point, Stamp
 from coverstream.service.web import rows
 from coverstream.service.web.follower import Follower
 from coverstream.service.web.rows import MOST_HISTORY, Json
