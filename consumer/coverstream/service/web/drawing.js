@@ -1,19 +1,7 @@
-// The two pictures. Strings reach the document only through `append`, which makes text nodes.
-
-function fill(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.flat().filter((child) => child || child === 0));
-  return node;
-}
-
-const svg = (tag, attributes, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-
-/** An id with its control, direction and zero-width characters spelled out. */
-const visible = (id) =>
-  id.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (c) => `\\u{${c.codePointAt(0).toString(16)}}`);
+// The pictures of a kernel and of a share.
 
 const WIDTH = 600;
+const LONGEST_LABEL = 21; // Any IPv4 address with its port.
 
 /** Places for the ends of edges, by springs from a fixed start, so that the same kernel looks the same. */
 function layOut(edges, height) {
@@ -39,7 +27,7 @@ function layOut(edges, height) {
       [p.x, p.y] = [p.x + p.dx * step, p.y + p.dy * step];
     }
   }
-  for (const [axis, from, to] of [["x", 55, WIDTH - 55], ["y", 20, height - 32]]) {
+  for (const [axis, from, to] of [["x", 85, WIDTH - 85], ["y", 20, height - 32]]) {
     const values = points.map((p) => p[axis]);
     const [least, most] = [Math.min(...values), Math.max(...values)];
     const scale = Math.min(90, (to - from) / (most - least || 1));
@@ -59,15 +47,15 @@ function lineUp(edges, height) {
 }
 
 function vertex(id, kind, { x, y }, labelAt, ...shapes) {
-  const letters = [...visible(id)];
-  const label = letters.length > 14 ? [...letters.slice(0, 7), "…", ...letters.slice(-6)].join("") : letters.join("");
+  const letters = [...new Intl.Segmenter().segment(visible(id))].map(({ segment }) => segment);
+  const label = (letters.length > LONGEST_LABEL ? [...letters.slice(0, 8), "…", ...letters.slice(-8)] : letters).join("");
   return svg("g", { class: kind, transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})` },
     svg("title", {}, visible(id)), ...shapes, labelAt && svg("text", { y: labelAt }, label));
 }
 
 /** Forced vertices in rows, with spokes for the edges that the kernel dropped, and the other edges below. */
 function drawKernel(forced, edges, chosen) {
-  const [perRow, rowHeight] = [5, 84];
+  const [perRow, rowHeight] = [forced.some((id) => id.length > 12) ? 3 : 5, 84];
   const top = Math.ceil(forced.length / perRow) * rowHeight;
   const height = edges.length ? Math.min(520, 170 + 10 * edges.length) : 0;
   const hubs = forced.map((id, i) => {
@@ -85,7 +73,7 @@ function drawKernel(forced, edges, chosen) {
   const dots = [...places].map(([id, place]) => {
     const taken = chosen.has(id);
     const radius = (taken ? 9 : 5) * (places.size > 60 ? 0.6 : 1);
-    const labelled = places.size <= (taken || disjoint ? 78 : 40);
+    const labelled = taken || places.size <= (disjoint ? 78 : 40);
     return vertex(id, taken ? "cover" : "other", place, labelled ? radius + 14 : null, svg("circle", { r: radius }));
   });
   return svg("svg", { viewBox: `0 0 ${WIDTH} ${top + height}`, role: "img", "aria-label": "The kernel" },
@@ -94,24 +82,5 @@ function drawKernel(forced, edges, chosen) {
 
 /** A share from 0 to 1. It is a drawing because the page's policy allows no inline style. */
 const drawShare = (share) => svg("svg", { class: "bar", "aria-hidden": "true" },
-  svg("rect", { class: "track", width: "100%", height: 10, rx: 3 }),
-  svg("rect", { class: "part", width: `${100 * share}%`, height: 10, rx: 3 }));
-
-/** The solution's size over time, under a line at k. It has gaps where there was no solution. */
-function drawSizes(history, k) {
-  const rows = [...history].reverse();
-  const [start, span] = [rows[0].time, rows.at(-1).time - rows[0].time || 1];
-  const x = (row) => 4 + (345 * (row.time - start)) / span;
-  const y = (size) => 76 - (66 * size) / Math.max(k, 1);
-  const steps = rows.map((row, i) => {
-    const joined = i > 0 && rows[i - 1].size !== null;
-    const across = joined ? `H${x(row)}` : "";
-    return row.size === null ? across : `${across}${joined ? "L" : "M"}${x(row)} ${y(row.size)}h2`;
-  });
-  return svg("svg", { viewBox: "0 0 410 84", role: "img", "aria-label": "The solution's size over time" },
-    [[k, `k = ${k}`], [0, "0"]].flatMap(([size, label]) => [
-      svg("line", { class: "limit", x2: 352, y1: y(size), y2: y(size) }),
-      svg("text", { x: 382, y: y(size) + 4 }, label),
-    ]),
-    svg("path", { d: steps.join("") }));
-}
+  svg("rect", { class: "track", width: "100%", height: 8, rx: 3 }),
+  svg("rect", { class: "part", width: `${100 * share}%`, height: 8, rx: 3 }));

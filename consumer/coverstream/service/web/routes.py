@@ -18,6 +18,7 @@ from coverstream.service.web.views import NotFound, Views
 from coverstream.support.clock import SYSTEM_CLOCK, Clock
 
 ROUTES = ("/", "/api/graphs", "/api/graph", "/api/health")
+_SCRIPTS = ("dom", "words", "address", "drawing", "overview", "answer", "timeline", "page")
 
 
 class Response(NamedTuple):
@@ -125,7 +126,7 @@ def _document() -> Response:
     def digest(text: str) -> str:
         return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
-    style, script = read("page.css"), read("drawing.js") + read("page.js")
+    style, script = read("page.css"), "".join(read(f"{name}.js") for name in _SCRIPTS)
     html = read("page.html").replace("<style>", f"<style>{style}").replace("</script>", f"{script}</script>")
     policy = (
         f"default-src 'none'; style-src {digest(style)}; script-src {digest(script)}; connect-src 'self'; "
