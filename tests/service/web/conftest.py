@@ -14,3 +14,11 @@ def pipeline(kafka):
         for name in GRAPHS:
             pipeline.wait(name)
         yield pipeline
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tests.service.web.browsing import chromium  # The other tests here do without Playwright.
+
+    with chromium() as browser:
+        yield browser
