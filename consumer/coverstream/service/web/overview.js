@@ -1,5 +1,8 @@
 // Can this be believed, and where is the trouble: the status, the issues and the list of graphs.
 
+// A screen reader speaks each change of the status, so it must hold no count that keeps rising.
+const STEADY_WORDS = { refused: "Records are refused", late: "Events are late" };
+
 /** All that stands between the reader and a true answer, worst first, in the form of the service's own issues. */
 function issuesOf({ health, list, outage }) {
   const own = outage && {
@@ -15,7 +18,7 @@ function statusOf(view, issues) {
   const { health, list } = view;
   const error = issues.find((issue) => issue.severity === "error");
   if (view.isPaused) return ["Paused", error ? "bad" : "warn"];
-  if (error) return [visible(error.what), "bad"];
+  if (error) return [STEADY_WORDS[error.kind] ?? visible(error.what), "bad"];
   if (view.isSlow) return ["Waiting for the service", "warn"];
   if (!list) return ["Connecting", "plain"];
   if (issues.length) return [count(issues.length, "warning"), "warn"];
