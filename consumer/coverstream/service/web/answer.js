@@ -18,12 +18,13 @@ const REASONS = {
 };
 
 /** The name, the state, and which moment this is. `asOf` is set if the answer may be old. */
-function heading({ result, state, published, at }, asOf, now, here) {
+function heading({ result, state, published, at, missing }, asOf, now, here) {
   return [
     html("h1", {}, idText(result.graph), badge({ state, events: result.failures?.events })),
     at !== null && html("p", { class: "flag past" }, "Looking back at ", time(at, now), ". ",
       html("a", { href: linkTo(here, { at: null }) }, "Back to now")),
     at === null && asOf !== null && html("p", { class: "flag old" }, "Old answer, as of ", time(asOf, now), ". It may no longer be true."),
+    missing && html("p", { class: "flag warn" }, visible(missing)),
     note(result.window && [`Window of ${duration(result.window.end - result.window.start)} to `, time(result.window.end)],
       result.window && published !== null && " · ", published !== null && ["Published ", time(published, now)]),
   ];
