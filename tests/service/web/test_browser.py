@@ -138,6 +138,13 @@ def test_the_last_answer_stays_marked_as_old_while_a_process_that_is_cut_off_kno
     expect(page.locator("#issues, .old")).to_be_hidden()
 
 
+def test_graphs_that_cannot_be_listed_are_a_warning(page):
+    amend_replies(page, lambda reply: reply.update(missing=f"Allow reading {MARKUP}."))
+    expect(page.locator("#issues")).to_have_text(f"Some graphs may be missingAllow reading {MARKUP}.")
+    expect(page.locator("#status")).to_have_text("1 warning")
+    page.unroute_all(behavior="wait")
+
+
 def test_the_colours_follow_the_system_and_a_phone_needs_no_sideways_scrolling(page):
     choose(page, ODD_NAME)
     colours = set()

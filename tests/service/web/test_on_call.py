@@ -55,7 +55,7 @@ def fleet(kafka):
 
 @pytest.fixture
 def page(browser, fleet):
-    with opened(browser, f"{fleet.processes[0].url}/#graph=shop", timezone_id="UTC") as page:
+    with opened(browser, f"{fleet.processes[0].url}/#graph=shop&search=s", timezone_id="UTC") as page:
         expect(page.locator(".suspects .who")).to_have_text([f"upstream {CULPRIT}"])
         yield page
 
@@ -125,7 +125,9 @@ def test_refusals_silence_and_a_service_that_stops_are_each_said_and_never_green
         pipeline.clock.advance(61)
         send(pipeline, [calls("broken", 500, lambda i: True) + calls("fine", 500)])
         choose(page, "broken")
-        expect(page.locator("#lead")).to_contain_text("Every event fails, so there is nothing to compare with")
+        expect(page.locator("#lead")).to_contain_text(
+            "Every event fails, so there is nothing to compare with"
+        )
         expect(page.locator("#lead .events li")).to_have_count(5)
 
         pipeline.clock.advance(60)
@@ -150,23 +152,26 @@ def colour_of(locator):
 @pytest.mark.slow
 def test_a_brokers_outage_is_shown_over_the_last_answer_until_it_returns(browser, own_kafka):
     cluster = own_kafka()
-    with InProcessPipeline(cluster.bootstrap_servers, **SETTINGS, partitions=1, kafka=QUICK) as pipeline:
-        records = calls("shop", 500, lambda i: i % 5 == 3)
-        send(pipeline, [records])
+    settings = SETTINGS | {"window": "3m", "hop": "10s", "partitions": 1, "kafka": QUICK}
+    with InProcessPipeline(cluster.bootstrap_servers, **settings) as pipeline:
+        send(pipeline, [calls("shop", 500, lambda i: i % 5 == 3, pipeline.clock.time())])
         with opened(browser, pipeline.start().url) as page:
             suspects, issues = page.locator(".suspects .who"), page.locator("#issues")
             expect(suspects).to_have_text([f"upstream {CULPRIT}"])
-            eventually(pipeline._is_idle)  # Kafka can lose a commit's marker if its only broker stops just then.
+            eventually(
+                pipeline._is_idle
+            )  # Kafka can lose a commit's marker if its only broker stops just then.
             cluster.stop(0)
             until_later(pipeline.clock, 1, lambda: "Kafka is unreachable since" in issues.text_content())
-            pipeline.clock.advance(60)
-            expect(issues).to_contain_text(re.compile(r"Kafka is unreachable since .* \((\d+\smin|[7-9]\d\ss)"))
+            pipeline.clock.advance(240)  # Longer than the window.
+            expect(issues).to_contain_text(re.compile(r"Kafka is unreachable since .* \(\d+\smin\sago"))
+            page.reload()
             expect(page.locator("#status")).to_have_class("badge bad")
             expect(page.locator("#heading .old")).to_contain_text("Old answer, as of")
             expect(suspects).to_have_text([f"upstream {CULPRIT}"])
 
             cluster.start(0)
-            send(pipeline, [records])
-            expect(page.locator(".counts")).to_contain_text("200 of 1,000", timeout=120_000)
+            send(pipeline, [calls("shop", 700, at=pipeline.clock.time())])
+            expect(page.locator(".counts")).to_contain_text("0 of 700", timeout=120_000)
             expect(page.locator(".old")).to_have_count(0)
             expect(issues).not_to_contain_text("unreachable")

@@ -27,7 +27,7 @@ function layOut(edges, height) {
       [p.x, p.y] = [p.x + p.dx * step, p.y + p.dy * step];
     }
   }
-  for (const [axis, from, to] of [["x", 85, WIDTH - 85], ["y", 20, height - 32]]) {
+  for (const [axis, from, to] of [["x", 100, WIDTH - 100], ["y", 20, height - 32]]) {
     const values = points.map((p) => p[axis]);
     const [least, most] = [Math.min(...values), Math.max(...values)];
     const scale = Math.min(90, (to - from) / (most - least || 1));
@@ -49,7 +49,7 @@ function lineUp(edges, height) {
 function vertex(id, kind, { x, y }, labelAt, ...shapes) {
   const letters = [...new Intl.Segmenter().segment(visible(id))].map(({ segment }) => segment);
   const label = (letters.length > LONGEST_LABEL ? [...letters.slice(0, 8), "…", ...letters.slice(-8)] : letters).join("");
-  return svg("g", { class: kind, transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})` },
+  return svg("g", { class: kind, "data-key": id, transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})` },
     svg("title", {}, visible(id)), ...shapes, labelAt && svg("text", { y: labelAt }, label));
 }
 
@@ -70,7 +70,8 @@ function drawKernel(forced, edges, chosen) {
   const places = (disjoint ? lineUp : layOut)(edges, height);
   const lines = edges.map((edge) => edge.map((id) => places.get(id)))
     .map(([p, q]) => svg("line", { class: "edge", x1: p.x, y1: p.y, x2: q.x, y2: q.y }));
-  const dots = [...places].map(([id, place]) => {
+  // The chosen come last, so that nothing is drawn over their labels.
+  const dots = [...places].sort(([a], [b]) => chosen.has(a) - chosen.has(b)).map(([id, place]) => {
     const taken = chosen.has(id);
     const radius = (taken ? 9 : 5) * (places.size > 60 ? 0.6 : 1);
     const labelled = taken || places.size <= (disjoint ? 78 : 40);
