@@ -44,7 +44,7 @@ def fleet(kafka):
         for at in range(FIRST, ONSET + 1, HOUR):
             records = calls("shop", 500, lambda i, at=at: i % 5 == 3 if at == ONSET else i < 5, at)
             if at < ONSET:
-                records += calls("search", 100, at=at)
+                records += calls("search", 100, lambda i: i >= 10, at)
             else:
                 records += [calls(name, 1, at=at)[0] for name in QUIET]
             send(pipeline, [records])
@@ -70,6 +70,8 @@ def test_each_process_lists_the_whole_group_with_the_worst_first_and_opens_each_
             expect(page.locator("h1")).to_have_text("shopincident")
             choose(page, "search")
             expect(page.locator("#lead")).to_contain_text("The traffic is gone")
+            page.get_by_role("link", name="Earlier").click()
+            expect(page.locator("h1 .plain")).to_have_text("not rising")  # It always failed 90%.
             choose(page, QUIET[0])
             expect(page.locator("#worse")).to_contain_text("Now in shop")
 

@@ -20,7 +20,7 @@ const REASONS = {
 /** The name, the state, and which moment this is. `asOf` is set if the answer may be old. */
 function heading({ result, state, published, at, missing }, asOf, now, here) {
   return [
-    html("h1", {}, idText(result.graph), badge({ state, events: result.failures?.events })),
+    html("h1", {}, idText(result.graph), badge({ ...result.failures, state })),
     at !== null && html("p", { class: "flag past" }, "Looking back at ", time(at, now), ". ",
       html("a", { href: linkTo(here, { at: null }) }, "Back to now")),
     at === null && asOf !== null && html("p", { class: "flag old" }, "Old answer, as of ", time(asOf, now), ". It may no longer be true."),

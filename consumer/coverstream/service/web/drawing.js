@@ -30,7 +30,7 @@ function layOut(edges, height) {
   for (const [axis, from, to] of [["x", 100, WIDTH - 100], ["y", 20, height - 32]]) {
     const values = points.map((p) => p[axis]);
     const [least, most] = [Math.min(...values), Math.max(...values)];
-    const scale = Math.min(90, (to - from) / (most - least || 1));
+    const scale = Math.min(130, (to - from) / (most - least || 1));
     for (const p of points) p[axis] = (from + to) / 2 + (p[axis] - (least + most) / 2) * scale;
   }
   return places;

@@ -96,7 +96,7 @@ function render() {
   patchChildren(byId("empty"), html("div", {}, !detail && whyEmpty(here)));
   if (detail) renderDetail(detail, isOld ? detail.published ?? asOf ?? health.now : null, now, here);
 
-  const state = detail && stateOf({ state: detail.state, events: detail.result.failures?.events })?.[0];
+  const state = detail && stateOf({ ...detail.result.failures, state: detail.state })?.[0];
   const name = here.graph !== null && `${visible(here.graph)}${state ? `: ${state}` : ""}`;
   document.title = [colour !== "live" && status, name, detail?.at && timeText(detail.at), "coverstream"].filter(Boolean).join(" · ");
 }
@@ -105,7 +105,10 @@ function takeList({ status, body }, search) {
   if (status !== 200 || !body?.health) {
     throw new Error(body?.error ?? (status === 401 ? "It asks for its token: reload the page." : `Its reply, with status ${status}, is not a list of graphs.`));
   }
-  if (!view.list) byId("fold").open = !body.health.with_failed;
+  if (!view.list && !body.health.with_failed) { // The solution is then the answer, so it comes before the history.
+    byId("fold").open = true;
+    byId("fold").after(byId("past"));
+  }
   [view.health, view.heardAt] = [body.health, Date.now()];
   if (body.health.is_current) view.currentAt = body.health.now;
   // A process that is cut off may know nothing any more. What it said last is then the best there is.

@@ -1,6 +1,7 @@
 // How the page writes numbers, times, ids and states. Each has one form.
 
 const LONG_ID = 40;
+const MOST_GREEN_RATE = 0.05;
 const STATES = { // Worst first, with the word and the colour.
   incident: ["incident", "bad"],
   gone: ["traffic gone", "bad"],
@@ -59,9 +60,10 @@ function who(fields) {
   return html("span", { class: "who" }, pairs.length ? pairs : html("b", {}, "everything"));
 }
 
-/** The word and the colour of a row or a point. Colour is for health alone, and no events are not health. */
-function stateOf({ state, events }) {
-  return state === "calm" && events === 0 ? ["no events", "plain"] : STATES[state];
+/** The word and the colour of a row or a point. A graph that is empty, or that always fails much, is calm but not healthy. */
+function stateOf({ state, events, failed }) {
+  if (state === "calm" && events === 0) return ["no events", "plain"];
+  return state === "calm" && failed > MOST_GREEN_RATE * events ? ["not rising", "plain"] : STATES[state];
 }
 
 function badge(row) {
