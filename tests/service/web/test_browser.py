@@ -9,10 +9,19 @@ from tests.service.web.browsing import PHONE, amend_replies, assert_is_accessibl
 from tests.service.web.graphs import MARKUP, ODD_NAME, QUOTES, K
 
 
+@pytest.fixture(scope="module")
+def tab(browser, pipeline):
+    """Shared, as a new one costs more than most of these tests."""
+    with opened(browser, pipeline.processes[0].url) as tab:
+        yield tab
+
+
 @pytest.fixture
-def page(browser, pipeline):
-    with opened(browser, pipeline.processes[0].url) as page:
-        yield page
+def page(tab, pipeline):
+    tab.set_viewport_size({"width": 1280, "height": 720})
+    tab.goto(pipeline.processes[0].url)
+    yield tab
+    tab.unroute_all(behavior="wait")
 
 
 def test_a_graph_shows_its_solution_and_its_kernel_with_the_cover_marked(page):
@@ -142,7 +151,6 @@ def test_graphs_that_cannot_be_listed_are_a_warning(page):
     amend_replies(page, lambda reply: reply.update(missing=f"Allow reading {MARKUP}."))
     expect(page.locator("#issues")).to_have_text(f"Some graphs may be missingAllow reading {MARKUP}.")
     expect(page.locator("#status")).to_have_text("1 warning")
-    page.unroute_all(behavior="wait")
 
 
 def test_the_colours_follow_the_system_and_a_phone_needs_no_sideways_scrolling(page):
