@@ -110,6 +110,10 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=F
     # With a plain default, `None` would be left out of the JSON. Readers are promised a null.
     ranking: Ranking | None = msgspec.field(default_factory=lambda: None)
     failures: Failures | None = None
+    cost: int | float | None = None
+    essential: list[str] | None = None
+    blocked_by: list[str] | None = None
+    """With the reason `protected`, the protected vertices that are in the way."""
     group: str | None = None
     """The `GROUP_ID` of the service that published it."""
 
@@ -119,7 +123,27 @@ class Result(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=F
     @staticmethod
     def from_json(data: bytes | str) -> "Result":
         """Read a published result. Raises `ValueError` for anything else."""
-        return _DECODER.decode(data)
+        result = _DECODER.decode(data)
+        mentions_it = b'"essential"' in data if isinstance(data, bytes) else '"essential"' in str(data)
+        if (
+            result.essential is None
+            and mentions_it
+            and msgspec.json.decode(data, type=_Asked).essential is None
+        ):
+            return result.with_null_essential()
+        return result
+
+    def with_null_essential(self) -> "Result":
+        """The same result, whose JSON says that `essential` was asked for and is not known."""
+        return _NullEssential(**msgspec.structs.asdict(self))
+
+
+class _NullEssential(Result, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    essential: list[str] | None = msgspec.field(default_factory=lambda: None)
+
+
+class _Asked(msgspec.Struct):
+    essential: list[str] | msgspec.UnsetType | None = msgspec.UNSET
 
 
 _ENCODER = msgspec.json.Encoder()
