@@ -23,7 +23,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GUIDES = ROOT / "docs" / "guides"
 PACKAGE = ROOT / "consumer" / "coverstream"
 SETTINGS = ROOT / "docs" / "settings.md"
-GENERATED = "<!-- `python -m tests.test_docs` writes the rest from config/settings.py. -->\n"
+GENERATED = "<!-- `python -m tests.test_docs` writes the rest from config/declarations.py. -->\n"
 HEADER = "| Name | Takes | Default | Meaning |\n|---|---|---|---|\n"
 
 

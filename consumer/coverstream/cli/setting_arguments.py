@@ -1,4 +1,4 @@
-"""A flag for each setting, built from its declaration in `config/settings.py`."""
+"""A flag for each setting, built from its declaration in `config/declarations.py`."""
 
 import argparse
 from typing import Any

@@ -20,6 +20,7 @@ class Group(Enum):
     """
 
     QUESTION = "The question", ("solve",)
+    CHOICE = "Choosing the cover", ("solve",)
     WINDOW = "The window", ("solve", "inspect")
     SUSPECTS = "Suspects", ("solve",)
     FIELDS = "Fields of an event", ("send", "solve", "inspect")

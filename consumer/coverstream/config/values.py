@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, SecretStr, StringConstraints
 from pydantic_settings import NoDecode
 
 from coverstream.model import options
+from coverstream.model.choice import split_patterns
 
 # These are librdkafka's own, and take a path.
 _OWN_FILES = [
@@ -22,6 +23,11 @@ def lower(value: Any) -> Any:
 def _words(value: Any) -> Any:
     words = value.split(",") if isinstance(value, str) else value
     return [str(word).strip() for word in words if str(word).strip()] if isinstance(words, list) else words
+
+
+def _patterns(value: Any) -> Any:
+    """Each item of a list is one pattern, whatever commas it has."""
+    return split_patterns(str(value)) if isinstance(value, str | int) else value
 
 
 def kafka_name(name: str) -> str:
@@ -61,6 +67,7 @@ def _properties(given: Any) -> Any:
 Seconds = Annotated[float, BeforeValidator(options.seconds), Field(gt=0, allow_inf_nan=False)]
 SecondsOrZero = Annotated[float, BeforeValidator(options.seconds), Field(ge=0, le=options.LONGEST_WINDOW)]
 WordList = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_words)]
+PatternList = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_patterns)]
 Properties = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_properties)]
 Text = Annotated[str, StringConstraints(min_length=1)]
 Lower = BeforeValidator(lower)
