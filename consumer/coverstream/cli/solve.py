@@ -56,7 +56,7 @@ class _File:
     """A file's pipeline, with the checks of times and limits around it."""
 
     def __init__(self, settings: Settings, clock: Clock) -> None:
-        self._settings, self._clock = settings, clock
+        self._settings, self._clock, self._choice = settings, clock, settings.choice
         s = settings
         question = Question.of(
             s.k,
@@ -92,7 +92,7 @@ class _File:
     def results(self) -> Iterator[list[Result]]:
         self.pipeline.summarize()
         self._check_limits()
-        return self.pipeline.results(self._settings.time_limit)
+        return self.pipeline.results(self._settings.time_limit, self._choice)
 
     def _check_limits(self) -> None:
         if max(len(self.pipeline.shard), len(self.pipeline.graphs)) > self._settings.max_graphs:

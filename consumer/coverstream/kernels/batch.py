@@ -117,7 +117,7 @@ def _solve_each(
 
 @helper
 def _cover(ids: Words, forced: int, edges: Ints, k: int, previous: Bytes) -> tuple[Words, bool]:
-    """The ids of a cover, forced ones first, and whether it is proven minimum. It uses `edges` up."""
+    """The ids of a cover, forced ones first, and whether it is the one wanted. It uses `edges` up."""
     n = len(ids) - forced
     places = _places_in_order(ids[forced:])
     free = np.empty((n, ids.shape[1]), np.int64)
@@ -129,20 +129,22 @@ def _cover(ids: Words, forced: int, edges: Ints, k: int, previous: Bytes) -> tup
     edges = _sorted_edges(n, edges)
     hint = _rows_in(free, previous)
     taken, undecided, _, _ = presolve(n, edges, min(k - forced, n), hint)
-    hinted, size = np.zeros(n + 1, np.int64), 0
+    hinted, size, shared = np.zeros(n + 1, np.int64), 0, 0
     for v in hint:
         hinted[v] = 1
     for v in range(n):
-        size += taken[v]
+        size, shared = size + taken[v], shared + (taken[v] & hinted[v])
     keeps_hint = len(hint) <= size
     for e in range(len(edges)):
         keeps_hint &= (hinted[edges[e, 0]] | hinted[edges[e, 1]]) != 0
+    # If it both drops and adds vertices, there may be a nearer one, which `answer.smallest` looks for.
+    is_nearest = keeps_hint or shared == min(size, len(hint))
     cover, size = np.empty(ids.shape, np.int64), 0
     for v in range(-forced, n):
         if v < 0 or (hinted[v] if keeps_hint else taken[v]):
             copy_words(cover, size, 0, ids if v < 0 else free, v + forced * (v < 0), 0, ids.shape[1])
             size += 1
-    return cover[:size], not len(undecided)
+    return cover[:size], is_nearest and not len(undecided)
 
 
 @helper

@@ -21,10 +21,12 @@ from coverstream.library.values import (
     Column,
     Flags,
     Graph,
+    Id,
     Ids,
     Time,
     Times,
     as_column,
+    choice_of,
     id_text,
     outcomes,
     signs,
@@ -195,14 +197,24 @@ class Sketch:
         self._flush()
         self._pipeline.advance(moment)
 
-    def result(self, *, time_limit: Duration = options.DEFAULT_TIME_LIMIT) -> Result:
-        """The answer for the graph as it stands. The last solution is kept while it is a minimum one.
+    def result(
+        self,
+        *,
+        time_limit: Duration = options.DEFAULT_TIME_LIMIT,
+        protect: Iterable[Id] | None = None,
+        costs: Mapping[Any, float] | None = None,
+        essential: bool = False,
+    ) -> Result:
+        """The answer for the graph as it stands. Its solution differs little from the last one.
+
+        For a cover, `protect` has ids that it may not hold, and `costs` what holding each costs. In both, `*`
+        matches any characters. `essential` also finds the vertices that every best cover holds.
 
         This moves no window: call `advance` before it to let quiet time pass.
         """
-        seconds = _time_limit(time_limit)
+        seconds, choice = _time_limit(time_limit), choice_of(protect, costs, essential)
         self._flush()
-        return self._pipeline.result(seconds)
+        return self._pipeline.result(seconds, choice)
 
     def merge(self, other: "Sketch") -> None:
         """Add another grid's events to this one, wherever the deletes went. Both have one k and seed."""
@@ -377,14 +389,21 @@ class Sketch:
         pipeline.add_rows(edges, moments, now, failed if pipeline.fields else None, by)
 
 
-def union(sketches: Iterable[Sketch], *, time_limit: Duration = options.DEFAULT_TIME_LIMIT) -> Result:
+def union(
+    sketches: Iterable[Sketch],
+    *,
+    time_limit: Duration = options.DEFAULT_TIME_LIMIT,
+    protect: Iterable[Id] | None = None,
+    costs: Mapping[Any, float] | None = None,
+    essential: bool = False,
+) -> Result:
     """The answer for the edges of all the sketches together. None of their graphs or windows changes.
 
     They share k, the problem and the window, and may differ in engine. Grids are added up as by `merge`, so
     they share a seed too; any other sketch's deletes take back only its own inserts. The window is the
     newest of theirs. The least `ranking` and `past` of theirs apply, and the greatest `rise`.
     """
-    seconds = _time_limit(time_limit)
+    seconds, choice = _time_limit(time_limit), choice_of(protect, costs, essential)
     members = list(sketches) if isinstance(sketches, Iterable) else []
     if not members or not all(isinstance(member, Sketch) for member in members):
         raise InputError("union takes a list of one or more sketches")
@@ -403,7 +422,7 @@ def union(sketches: Iterable[Sketch], *, time_limit: Duration = options.DEFAULT_
         for grid in grids:
             total.merge(grid)
         members = [total, *(member for member in members if member._question.engine != "grid")]
-    return union_of(question, [member._pipeline for member in members], seconds)
+    return union_of(question, [member._pipeline for member in members], seconds, choice)
 
 
 def _require_same(one: Question, other: Question, *fields: str) -> None:

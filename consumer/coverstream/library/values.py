@@ -4,7 +4,7 @@ import contextlib
 import operator
 import reprlib
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, Protocol, SupportsIndex
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from coverstream.errors import InputError
 from coverstream.formats.policies import DateLikeNumbers
+from coverstream.model.choice import SMALLEST, Choice
 from coverstream.model.ids import MAX_ID_BYTES
 from coverstream.model.options import DEFAULT_MAX_CLOCK_SKEW, MAX_COUNT
 from coverstream.model.windows import milliseconds
@@ -100,6 +101,20 @@ def outcomes(failed: Any) -> bool | NDArray[np.bool_]:
         if array.ndim == 1 and (array.dtype == np.bool_ or not array.size):
             return array.astype(np.bool_, copy=False)
     raise InputError("failed must be True or False, or an array or a sequence of them, such as status >= 500")
+
+
+def choice_of(protect: Iterable[Any] | None, costs: Mapping[Any, Any] | None, essential: bool) -> Choice:
+    """The arguments of `result` and `union`, or an `InputError`."""
+    if protect is None and costs is None and essential is False:
+        return SMALLEST
+    if isinstance(protect, str | bytes) or not isinstance(protect, Iterable | None):
+        raise InputError("protect must be a list of ids, such as ['db-1', 'client-*']")
+    if costs is not None and not hasattr(costs, "items"):
+        raise InputError("costs must map ids to numbers, such as {'db-1': 10, 'client-*': 0.5}")
+    if not isinstance(essential, bool | np.bool_):
+        raise InputError("essential must be True or False")
+    priced = None if costs is None else [(id_text(pattern), cost) for pattern, cost in costs.items()]
+    return Choice(map(id_text, () if protect is None else protect), priced, bool(essential))
 
 
 def weights(count: Any) -> int | Words:

@@ -1,4 +1,4 @@
-"""Which of a graph's covers is wanted: `PROTECT`, `COSTS` and `ESSENTIAL`. This module imports nothing heavy."""
+"""Which of the covers is wanted: `PROTECT`, `COSTS` and `ESSENTIAL`. This module imports nothing heavy."""
 
 import hashlib
 import importlib

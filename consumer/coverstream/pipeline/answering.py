@@ -1,5 +1,6 @@
 """The second half of the pipeline: from a graph's summaries, samples and counts to its result."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,10 +9,11 @@ from coverstream.failures.contrast import contrast
 from coverstream.failures.past import Blocks
 from coverstream.failures.suspects import GraphCounts, Rule
 from coverstream.failures.timeline import Timeline
-from coverstream.kernels import answer, summaries
+from coverstream.kernels import answer, choosing, summaries
 from coverstream.kernels.answer import Answer
 from coverstream.kernels.kernel import Kernel
 from coverstream.kernels.summaries import FEWEST_IN_A_BATCH
+from coverstream.model.choice import SMALLEST, Choice
 from coverstream.pipeline.merging import Sampled, known_samples, trailing_offsets
 from coverstream.pipeline.question import Question
 from coverstream.ranking.rank import rank
@@ -61,27 +63,42 @@ class Assessment(NamedTuple):
 class Answerer:
     """A driver offers tasks to `solve_batch`, gives the rest to `solve`, and then asks for each `result`."""
 
-    def __init__(self, question: Question, fields: Sequence[str] | None) -> None:
+    def __init__(self, question: Question, fields: Sequence[str] | None, choice: Choice = SMALLEST) -> None:
         """`fields` has the names of u, v and the `BY` fields, if events have outcomes."""
-        self._question, self._rule = question, None
+        choice.require_problem(question.problem)
+        self._question, self._choice, self._rule = question, choice, None
         if fields and question.is_ranked:
             self._rule = Rule(fields, question.rise, question.ranking, question.panes, Blocks(question.past))
 
     def solve_batch(self, tasks: Sequence[Task]) -> "list[Solved | None]":
         """The answers that need no search, if there are enough tasks to make a batch."""
-        question = self._question
-        if len(tasks) < FEWEST_IN_A_BATCH or question.problem != "cover":
+        question, choice = self._question, self._choice
+        if (
+            len(tasks) < FEWEST_IN_A_BATCH
+            or question.problem != "cover"
+            or choice.has_costs
+            or choice.essential
+        ):
             return [None] * len(tasks)
         from coverstream.kernels.batch import solve_batch  # A small job need not load its machine code.
 
         graphs, previous = [task.summaries for task in tasks], [task.previous for task in tasks]
-        return list(solve_batch(graphs, previous, question.k, question.ranking))
+        solved = list(solve_batch(graphs, previous, question.k, question.ranking))
+        if choice.protects:  # A smallest cover that happens to hold no protected vertex is the answer too.
+            is_protected = functools.cache(choice.is_protected)
+            return [
+                one if one and not any(map(is_protected, one.answer.solution or ())) else None
+                for one in solved
+            ]
+        return solved
 
     def kernel(self, task: Task) -> Kernel:
         return summaries.union(task.summaries, self._question.k, self._question.cover)
 
     def solve(self, task: Task, kernel: Kernel, budget: Budget) -> Answer:
         """Any thread may call it."""
+        if self._choice:
+            return choosing.solve(kernel, self._question.k, self._choice, budget, task.previous)
         return answer.solve(kernel, self._question.k, self._question.cover, budget, task.previous)
 
     def assess(self, task: Task) -> Assessment | None:

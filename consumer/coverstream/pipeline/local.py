@@ -11,6 +11,7 @@ from coverstream.errors import InputError
 from coverstream.failures.counts import renamed
 from coverstream.failures.suspects import GraphCounts
 from coverstream.kernels.answer import Answer
+from coverstream.model.choice import SMALLEST, Choice
 from coverstream.model.events import DEFAULT_GRAPH, Events, Values
 from coverstream.model.options import MAX_BY_FIELDS
 from coverstream.native.arrays import Ints, Words
@@ -118,23 +119,24 @@ class LocalPipeline:
                 graph.set_summary(pane, 0, summary)
                 graph.result = None
 
-    def result(self, time_limit: float) -> Result:
+    def result(self, time_limit: float, choice: Choice = SMALLEST) -> Result:
         """The default graph's, solved afresh."""
         self.summarize()
         graph = self.graph(DEFAULT_NAME)
-        result = _Answers(self.question, [self]).solve(DEFAULT_NAME, graph, time_limit)
+        result = _Answers(self.question, [self], choice).solve(DEFAULT_NAME, graph, time_limit)
         if result.solution is not None:
             graph.solution = list(map(copy.copy, result.solution))  # The caller may change the result's.
         graph.failures = copy.deepcopy(result.failures)
         return result
 
-    def results(self, time_limit: float) -> Iterator[list[Result]]:
+    def results(self, time_limit: float, choice: Choice = SMALLEST) -> Iterator[list[Result]]:
         """A result for each graph, in the order of their names, some at a time.
 
-        Only the graphs that have changed are solved again. With no graph, the default one is empty.
+        Only the graphs that have changed are solved again, so `choice` must stay the same. With no graph, the
+        default one is empty.
         """
         self.summarize()
-        answers = _Answers(self.question, [self])
+        answers = _Answers(self.question, [self], choice)
         # When the window moves, a graph's past changes, and a pane that was dated in the future may come in.
         if self.shard.window != self._answered and (self.fields or self._policies.stops_at_wall_clock):
             for graph in self.graphs.values():
@@ -183,7 +185,9 @@ def fields_of(pipelines: Sequence[LocalPipeline]) -> Sequence[str] | None:
     return fields or None
 
 
-def union_of(question: Question, pipelines: Sequence[LocalPipeline], time_limit: float) -> Result:
+def union_of(
+    question: Question, pipelines: Sequence[LocalPipeline], time_limit: float, choice: Choice
+) -> Result:
     """The result for the default graphs of several pipelines together, in the newest of their windows."""
     graph = LocalGraph()
     for source, pipeline in enumerate(pipelines):
@@ -191,17 +195,17 @@ def union_of(question: Question, pipelines: Sequence[LocalPipeline], time_limit:
         own = pipeline.graph(DEFAULT_NAME)
         for pane in pipeline.shard.panes_of(DEFAULT_NAME):
             graph.set_summary(pane, source, own.summary(pane, 0))
-    return _Answers(question, pipelines).solve(DEFAULT_NAME, graph, time_limit)
+    return _Answers(question, pipelines, choice).solve(DEFAULT_NAME, graph, time_limit)
 
 
 class _Answers:
     """Answers for some pipelines as they stand now. Each is the source with its place in the list."""
 
-    def __init__(self, question: Question, pipelines: Sequence[LocalPipeline]) -> None:
+    def __init__(self, question: Question, pipelines: Sequence[LocalPipeline], choice: Choice) -> None:
         self._question, self._shards = question, [pipeline.shard for pipeline in pipelines]
         fields = fields_of(pipelines)
         self._own_by, self._by = [pipeline.by for pipeline in pipelines], (fields or ())[2:]
-        self.answerer = Answerer(question, fields)
+        self.answerer = Answerer(question, fields, choice)
         self._offsets = {"0": sum(pipeline.events for pipeline in pipelines)}
         self._window: Window | None = None
         self._panes: range | None = None

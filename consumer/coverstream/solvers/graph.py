@@ -1,10 +1,33 @@
 """Adjacency lists and vertex orders, in linear time."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import NDArray
 
 from coverstream.native.arrays import Ints
 from coverstream.native.jit import compiled, hot
 from coverstream.native.machine import relock, unlock
+
+Flags = NDArray[np.bool_]
+"""A set of vertices."""
+
+
+def flags_of(n: int, vertices: Ints | Sequence[int]) -> Flags:
+    flags = np.zeros(n, np.bool_)
+    flags[vertices] = True
+    return flags
+
+
+def components(n: int, edges: Ints) -> Ints:
+    """For each vertex, the least vertex of its connected component."""
+    root = np.arange(n)
+    while len(edges := edges[root[edges[:, 0]] != root[edges[:, 1]]]):
+        ends = root[edges]
+        np.minimum.at(root, ends.max(axis=1), ends.min(axis=1))  # Each root hangs on its least neighbour.
+        while ((above := root[root]) != root).any():
+            root = above
+    return root
 
 
 @hot

@@ -32,6 +32,7 @@ class Budget:
     def __init__(self, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
         self._cancelled = False
+        self._whole: Budget | None = None
 
     def cancel(self) -> None:
         """End the search soon. Any thread may call this."""
@@ -39,7 +40,14 @@ class Budget:
 
     def remaining(self) -> float:
         """The seconds that are left: 0 when spent or cancelled."""
-        return 0.0 if self._cancelled else max(0.0, self._deadline - time.monotonic())
+        own = 0.0 if self._cancelled else max(0.0, self._deadline - time.monotonic())
+        return min(own, self._whole.remaining()) if self._whole else own
+
+    def part(self, seconds: float) -> "Budget":
+        """A budget that ends after so long, or with this one."""
+        part = Budget(seconds)
+        part._whole = self
+        return part
 
     def slices(self) -> Iterator[int]:
         """Growing amounts of work, for as long as time is left."""

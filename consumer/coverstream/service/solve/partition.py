@@ -37,11 +37,15 @@ class KernelsPartition:
         committed: int,
         clock: Clock,
         history_seconds: float = 0,
+        choice: str = "",
     ) -> None:
-        """`span` is the offsets that the partition holds now. Reading them is the restore."""
+        """`span` is the offsets that the partition holds now. Reading them is the restore.
+
+        `choice` is the digest of the settings that choose a cover.
+        """
         self.number, self._topic, self._settings = number, topics.kernels.name, settings
         self._clock, self._history = clock, HistoryIndex(history_seconds)
-        self._output = stored.encode(topics.output[:2])
+        self._output = stored.encode([*topics.output[:2], choice] if choice else topics.output[:2])
         self._stored_output: bytes | None = None
         self._is_republishing = False
         self.position, self._restored_at = span.start, span.stop
@@ -132,9 +136,10 @@ class KernelsPartition:
         self._add_all_to_backlog(self.position)
 
     def follow_output(self) -> list[Record]:
-        """Have a new output topic get every result. Call it once restored, before graphs are looked at.
+        """Answer every graph anew if the output topic or the choice of a cover is new.
 
-        Returns the record which says that this is done, when it is.
+        Call it once restored, before graphs are looked at. Returns the record which says that this is done,
+        when it is.
         """
         if self._stored_output == self._output:
             return []

@@ -63,6 +63,8 @@ def has_other_suspects(new: Failures, last: Failures | None) -> bool:
 
 def _repeats(answer: Answer, last: Result) -> bool:
     new = answer.status, answer.solution, answer.lower_bound, list(answer.forced), answer.reason
+    if (answer.cost, answer.essential, answer.blocked_by) != (last.cost, last.essential, last.blocked_by):
+        return False
     return new == (last.status, last.solution, last.lower_bound, last.forced, last.reason)
 
 

@@ -76,7 +76,9 @@ class Searches:
         self.question = StateSettings.of(settings).question(
             seed=0, ranking=settings.ranking, past=settings.past, rise=settings.rise
         )
-        self.answerer = Answerer(self.question, None if settings.failed is None else settings.suspect_fields)
+        self.answerer = Answerer(
+            self.question, None if settings.failed is None else settings.suspect_fields, settings.choice
+        )
         self._limit, self._metrics, self._clock = settings.time_limit, metrics, clock
         self._numbers = itertools.count()
         usual = _Lane(PriorityQueue(), ThreadPoolExecutor(2, "search"))

@@ -51,6 +51,7 @@ class Solve(Stage[KernelsPartition]):
                 where.offset,
                 self.context.clock,
                 self.context.settings.history,
+                self.context.settings.choice.digest,
             )
             for n, where in zip(numbers, committed, strict=True)
         }

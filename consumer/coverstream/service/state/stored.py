@@ -22,7 +22,7 @@ SAMPLE, PAST = b"sample", b"past"  # There too. A block of the past has its firs
 HISTORY = b"history"  # There too, with its slot in the place of the pane. `history.py` explains it.
 ENTRY, SEGMENT = b"entry", b"segment"  # In the state topic, with their number in the place of the pane.
 START = b"start"  # In the state topic.
-OUTPUT = b"output"  # In each kernels partition: the name and id of the topic that has all its last results.
+OUTPUT = b"output"  # In each kernels partition: the topic that has all its last results, and their choice.
 DIGEST_BYTES = 8
 """A last result is stored behind a digest of the summaries that it reflects."""
 
