@@ -15,6 +15,7 @@ from importlib.metadata import distributions
 from pathlib import Path
 
 from benchmarks import (
+    choosing,
     commands,
     failures,
     files,
@@ -44,6 +45,8 @@ ROWS = {
     "failures-memory": failures.memory,
     "failures-graphs": failures.many_graphs,
     "group-by": failures.group_by,
+    "protect": choosing.protect,
+    "choices": choosing.choices,
     "previous": previous.compare,
     "binary": throughput.binary,
     "updates": throughput.updates,
