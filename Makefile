@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 9092
 WORKERS ?= 4
 ARGS ?=
-COMPILED_TESTS = $(addprefix tests/,model sketches kernels engines solvers formats ranking updates)
+COMPILED_TESTS = $(addprefix tests/,model sketches kernels engines solvers formats ranking updates failures/test_counts.py)
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:

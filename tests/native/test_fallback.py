@@ -32,21 +32,27 @@ def test_the_installed_numba_needs_no_fallback():
     assert jit._backend().__name__ == "coverstream.native.tuned"
 
 
-def test_the_default_engine_the_ranking_and_the_search_give_right_answers():
-    """Hubs that outgrow the edge table, deletes that call Rematch, and a core that needs a search."""
+@pytest.mark.parametrize(
+    ("engine", "core_edges"),
+    [("exact", 0), pytest.param("pdpsa", 60, marks=pytest.mark.slow)],  # The second compiles for minutes.
+)
+def test_an_engine_the_ranking_and_the_solver_give_right_answers(engine, core_edges):
+    """Hubs, deletes that call PDPSA's Rematch, and a core that needs a search."""
     chance = random.Random(1)
     stars = [(f"hub-{hub}", f"leaf-{leaf}") for leaf in range(1500) for hub in range(2)]
-    core = [tuple(f"core-{end}" for end in chance.sample(range(16), 2)) for _ in range(60)]
+    core = [tuple(f"core-{end}" for end in chance.sample(range(16), 2)) for _ in range(core_edges)]
     script = """
 import json
 from coverstream import Sketch
 inserts, deletes = json.loads(sys.argv[1])
-sketch = Sketch(16)
+sketch = Sketch(16, engine=sys.argv[2])
 sketch.insert(*map(list, zip(*inserts)))
 sketch.delete(*map(list, zip(*deletes)))
 print(sketch.result().to_json().decode())
 """
-    output = run_on_the_fallback(script, json.dumps([stars + core, stars[:1000]], separators=(",", ":")))
+    output = run_on_the_fallback(
+        script, json.dumps([stars + core, stars[:1000]], separators=(",", ":")), engine
+    )
     result = Result.from_json(output)
     assert_right(result, stars[1000:] + core, 16)
     assert result.status == "yes"
