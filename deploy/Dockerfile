@@ -19,7 +19,7 @@ COPY pyproject.toml README.md deploy/constraints.txt ./
 COPY schemas schemas
 COPY consumer consumer
 RUN python -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[avro,protobuf]" \
+    && /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[avro,costs,protobuf]" \
     && coverstream compile
 
 # hadolint ignore=DL3006

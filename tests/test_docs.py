@@ -98,7 +98,9 @@ def shell(command, folder, environment=os.environ):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", [PAGES[0], GUIDES / "file.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [PAGES[0], GUIDES / "file.md", GUIDES / "conflicts.md"], ids=lambda page: page.name
+)
 def test_a_session_gives_the_output_shown(page, tmp_path):
     steps = [step.partition("\n") for block in blocks(page, "console") for step in block.split("$ ")[1:]]
     assert steps
@@ -128,6 +130,20 @@ def test_a_guide_finds_the_failing_host_in_a_real_topic(guide, kafka, pipelines,
     assert all(text in output for text in blocks(page, "text"))
     result = pipeline.wait()
     assert result.solution == [vertex.id for vertex in result.ranking.contrast.vertices] == ["db-2"]
+
+
+def test_the_guide_to_conflicts_follows_a_real_topic(kafka, pipelines, tmp_path):
+    pipeline, page = pipelines(), GUIDES / "conflicts.md"
+    for command in re.findall(r"^\$ (printf .*)", page.read_text(), re.MULTILINE):
+        shell(command, tmp_path)
+    (tmp_path / "coverstream.toml").write_text(blocks(page, "toml")[0])
+    rows = [json.loads(line) for line in blocks(page, "json")[0].splitlines()]
+    write_topic(kafka, pipeline.settings.input_topic, rows)
+    run, show = re.findall(r"^coverstream .*", "".join(blocks(page, "sh")), re.MULTILINE)
+    run = run.replace("conflicts", pipeline.settings.input_topic)
+    shell(f"{run} --exit-at-end", tmp_path, pipeline.environment())
+    assert blocks(page, "text")[0] in shell(show, tmp_path, pipeline.environment())
+    assert (pipeline.wait().solution, pipeline.wait().cost) == (["crm-1", "web-3"], 6)
 
 
 def source_of(path, function):

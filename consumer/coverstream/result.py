@@ -142,6 +142,11 @@ class _NullEssential(Result, frozen=True, kw_only=True, omit_defaults=True, gc=F
     essential: list[str] | None = msgspec.field(default_factory=lambda: None)
 
 
+def is_essential_unknown(result: Result) -> bool:
+    """Whether `essential` was asked for, and is `None` all the same."""
+    return isinstance(result, _NullEssential) and result.essential is None
+
+
 class _Asked(msgspec.Struct):
     essential: list[str] | msgspec.UnsetType | None = msgspec.UNSET
 

@@ -62,3 +62,48 @@ def test_a_wrong_result_is_refuted_with_its_fault(problem, k, change, fault):
 def test_edges_that_are_not_pairs_of_ids_are_refused(edges):
     with pytest.raises(InputError):
         check(solved("cover", 4), edges)
+
+
+PATHS = [("db", "a"), ("db", "b"), ("x", "y")]
+CHEAPEST = {"solution": ["a", "b", "x"], "cost": 2.5, "essential": ["a", "b", "x"]}
+COSTS = {"d*": 9, "x": 0.5}
+
+
+def chosen(**fields):
+    return replace(solved("cover", 4), **{"lower_bound": 2, "forced": [], **fields})
+
+
+def test_a_cheapest_cover_may_be_above_the_lower_bound():
+    assert check(chosen(**CHEAPEST), PATHS, costs=COSTS) is True
+    assert check(chosen(**CHEAPEST), PATHS) is True
+    assert check(chosen(**CHEAPEST | {"cost": 3}), PATHS, costs={}, protect=["db", "y"]) is True
+
+
+@pytest.mark.parametrize(
+    ("change", "terms", "fault"),
+    [
+        ({}, {"protect": ["x*"]}, "'x', which is protected"),
+        ({"cost": 2.6}, {}, "costs 2.5, and not 2.6"),
+        ({"essential": ["y"]}, {}, "essential vertex is not in"),
+        ({"cost": 3}, {"costs": {"db": 9}}, "'y' can replace it"),
+    ],
+)
+def test_a_wrong_choice_is_refuted(change, terms, fault):
+    with pytest.raises(CheckError, match=fault):
+        check(chosen(**CHEAPEST | change), PATHS, **{"costs": COSTS} | terms)
+
+
+def test_a_protected_no_is_proven_or_refuted_where_that_is_plain():
+    def no(k, *ids):
+        return chosen(status="no", solution=None, reason="protected", k=k, blocked_by=list(ids))
+
+    assert check(no(4, "x", "y"), PATHS, protect=["x", "y"]) is True
+    assert check(no(1, "db"), PATHS[:2], protect=["db"]) is True
+    assert check(no(2, "db"), PATHS, protect=["db"]) is False
+    for result, fault in (
+        (no(3, "db"), "is a cover with no protected vertex"),
+        (no(2, "a"), "is not protected"),
+        (no(2, "db-2"), "has no edge"),
+    ):
+        with pytest.raises(CheckError, match=fault):
+            check(result, PATHS, protect=["db*"])

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from coverstream.cli.both_ways import BothWays
 from coverstream.cli.printing import print_text, when
 from coverstream.config.settings import Settings
 from coverstream.errors import BrokerError, InputError
@@ -68,7 +69,11 @@ class Findings:
 
 
 def run(args: argparse.Namespace, settings: Settings, clock: Clock = SYSTEM_CLOCK) -> None:
-    found = _of_topic(settings, clock) if args.file is None else _of_file(args, settings)
+    both_ways = BothWays(settings.problem)
+    found = (
+        _of_topic(settings, clock, both_ways) if args.file is None else _of_file(args, settings, both_ways)
+    )
+    found.warnings += both_ways.warnings()
     found.ok = not (found.refused or found.absent_fields)
     if args.json:
         print_text(json.dumps(vars(found) | {"plan": found.plan and found.plan.as_json()}))
@@ -78,7 +83,7 @@ def run(args: argparse.Namespace, settings: Settings, clock: Clock = SYSTEM_CLOC
         raise InputError("some of the input would not be read as asked")
 
 
-def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
+def _of_file(args: argparse.Namespace, settings: Settings, both_ways: BothWays) -> Findings:
     report = Report(args.file)
     found, options = (
         Findings(report.name),
@@ -89,6 +94,7 @@ def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
         try:
             for events in batches:
                 found.add_events(events, settings.by)
+                both_ways.add(events)
                 if found.event_count >= _FILE_EVENTS:
                     break
         except InputError as error:
@@ -102,7 +108,7 @@ def _of_file(args: argparse.Namespace, settings: Settings) -> Findings:
     return found
 
 
-def _of_topic(settings: Settings, clock: Clock) -> Findings:
+def _of_topic(settings: Settings, clock: Clock, both_ways: BothWays) -> Findings:
     from coverstream.service.client.newest import newest_records
     from coverstream.service.ingest import explaining
     from coverstream.service.ingest.decoding import Decoder, schemas_of
@@ -124,6 +130,7 @@ def _of_topic(settings: Settings, clock: Clock) -> Findings:
     for run in runs:
         parsed = _decode_with_retries(decoder, run.batch, clock)
         found.add_events(parsed.events, settings.by)
+        both_ways.add(parsed.events)
         warnings.note_seen(parsed.seen)
         skipped, tombstones = skipped + parsed.skipped, tombstones + parsed.tombstones
         has_mapped_fields |= bool(parsed.seen)

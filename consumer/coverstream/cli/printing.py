@@ -6,7 +6,16 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 
-from coverstream.result import Contrast, Coverage, Failures, Ranking, Result, SuspectGroup, Window
+from coverstream.result import (
+    Contrast,
+    Coverage,
+    Failures,
+    Ranking,
+    Result,
+    SuspectGroup,
+    Window,
+    is_essential_unknown,
+)
 from coverstream.support.logs import printable
 
 _BAR, _NAME_WIDTH = 20, 40
@@ -34,13 +43,25 @@ def print_text(text: str) -> None:
 
 
 def describe(result: Result) -> str:
-    graph, solution = printable(result.graph), [f"  {listing(result.solution)}"] if result.solution else []
+    graph, solution = printable(result.graph), [f"  {line}" for line in _solution_lines(result)]
     if not (failures := result.failures):
         ranking = _ranking_lines(result.ranking) if result.ranking else ()
         return "\n".join([f"{graph}: {_answer(result)}", *solution, *ranking])
     # The ranking's lists are left to the JSON: they name someone on a calm day too.
     cover = [f"  The failed edges: {_answer(result)}", *(f"  {line}" for line in solution)]
     return "\n".join([describe_failures(result.graph, failures, result.window), *cover])
+
+
+def _solution_lines(result: Result) -> Iterator[str]:
+    if result.solution:
+        yield listing(result.solution)
+        # A line of their own, since any mark beside an id could be part of it.
+        if result.essential is not None:
+            yield f"Essential (in every best cover): {listing(result.essential) or '(none)'}"
+        elif is_essential_unknown(result):
+            yield "Which of them are essential is not known: the search ran out of time."
+    if result.blocked_by:
+        yield f"Protected, and in the way: {listing(result.blocked_by)}"
 
 
 def describe_failures(graph: str, failures: Failures, window: Window | None) -> str:
@@ -57,6 +78,9 @@ def describe_failures(graph: str, failures: Failures, window: Window | None) -> 
 
 def describe_in_a_line(result: Result) -> str:
     answer = _verdict(result) + (f": {listing(result.solution)}" if result.solution else "")
+    for label, ids in (("essential", result.essential), ("in the way", result.blocked_by)):
+        if ids:
+            answer += f"; {label}: {listing(ids)}"
     if not (failures := result.failures):
         return f"{printable(result.graph)}: {answer}"
     who = ", ".join(map(_suspect_name, failures.suspects)) or "none"
@@ -112,7 +136,10 @@ def _time_of_day(seconds: float, window: Window | None) -> str:
 
 def _verdict(result: Result) -> str:
     noun = _NOUNS[result.problem]
-    if result.solution is not None:
+    if result.solution is not None and result.cost is not None:
+        proof = "cheapest" if result.minimum else "not proven cheapest"
+        verdict = f"yes, a {noun} of {len(result.solution)} that costs {result.cost:,} ({proof})"
+    elif result.solution is not None:
         proof = "minimum" if result.minimum else f"the minimum is at least {result.lower_bound}"
         verdict = f"yes, a {noun} of {len(result.solution)} ({proof})"
     elif result.status == "no":

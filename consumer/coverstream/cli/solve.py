@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coverstream.cli.both_ways import watch_directions
 from coverstream.cli.printing import print_results
 from coverstream.cli.reading import read_events
 from coverstream.config.settings import Settings
@@ -35,7 +36,8 @@ def run(args: argparse.Namespace, settings: Settings) -> None:
     memory.set_limit(settings.max_memory)
     gc.set_threshold(_YOUNG_OBJECTS)
     file = _File(settings, SYSTEM_CLOCK)
-    for results in _results(file, read_events(args, settings.mapping), args.every):
+    batches = watch_directions(read_events(args, settings.mapping), settings.problem)
+    for results in _results(file, batches, args.every):
         print_results(results, args.json)
     if file.pipeline.shard.stray_deletes >= _MANY_STRAYS:
         log.warning("some deletes were of absent edges; if the source repeats itself, pass --updates set")

@@ -54,6 +54,7 @@ class Declared(BaseSettings):
         Group.QUESTION,
         "Find vertices that touch every edge (cover) or every undirected cycle (fvs). "
         "The solve command also finds a maximal matching.",
+        also_in=("inspect",),
     )
     engine: Annotated[EngineName | None, Lower] = setting(
         None, Group.QUESTION, "How a graph is held in memory.", unset="pdpsa, or exact for fvs"

@@ -183,3 +183,13 @@ def test_the_page_leads_with_the_ranking_also_beside_a_no(page):
     expect(page.locator("#lead .edges li")).to_have_count(10)
     choose(page, ODD_NAME)
     expect(page.locator("#lead .edges li bdi")).to_have_text([MARKUP, QUOTES])
+
+
+def test_the_cost_the_essential_members_and_who_is_in_the_way_are_shown(page):
+    fields = {"cost": 1200.0625, "essential": ["hub"]}
+    amend_replies(page, lambda reply: (reply.get("result") or {}).update(fields))
+    choose(page, "plain")
+    expect(page.locator(".verdict")).to_contain_text("2 vertices that costs 1,200.0625. No cheaper one")
+    expect(page.locator("#answer .chip")).to_have_text(["b", "hub essential"])
+    fields.update(status="no", solution=None, essential=None, reason="protected", blocked_by=["a", MARKUP])
+    expect(page.locator(".blocked")).to_have_text(f"Protected, and in the way: a, {MARKUP}")

@@ -91,14 +91,18 @@ def change_between(last: Result | None, new: Result) -> int:
         return MAJOR
     if last.status != new.status:
         return MINOR if new.failures else MAJOR  # The cover of a few chance failures changes all day.
-    return PLAIN if last.solution == new.solution else MINOR
+    return PLAIN if _chosen(last) == _chosen(new) else MINOR
 
 
 def is_news(last: Result | None, new: Result) -> bool:
     """Whether the answer or the suspects differ."""
     if last is None:
         return True
-    return (last.status, last.solution, _suspects(last)) != (new.status, new.solution, _suspects(new))
+    return (last.status, _chosen(last), _suspects(last)) != (new.status, _chosen(new), _suspects(new))
+
+
+def _chosen(result: Result) -> tuple[object, ...]:
+    return result.solution, result.cost, result.essential, result.blocked_by
 
 
 def _suspects(result: Result) -> set[frozenset[tuple[str, str]]]:

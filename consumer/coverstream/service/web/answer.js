@@ -102,12 +102,30 @@ function leadPart({ result, timeline, at }, withRanking, fields, now) {
   ];
 }
 
-function verdict({ problem, status, k, reason, lower_bound, minimum, solution }) {
+function verdict({ problem, status, k, reason, lower_bound, minimum, solution, cost }) {
   const [noun, why] = [NOUNS[problem], REASONS[reason] ?? ""];
   if (status === "no") return `No ${noun} of ${number(k)} or fewer vertices exists. ${why}`;
   if (status === "unknown") return `Undecided: a ${noun} needs at least ${number(lower_bound)}. ${why}`;
+  if (cost !== undefined) {
+    const proof = minimum ? `No cheaper one of ${number(k)} or fewer exists.` : "It is not proven to be the cheapest.";
+    return `A ${noun} of ${vertices(solution.length)} that costs ${costText(cost)}. ${proof}`;
+  }
   const proof = minimum ? "No smaller one exists." : `The smallest has at least ${number(lower_bound)}.`;
   return `A ${noun} of ${problem === "matching" ? count(solution.length, "edge") : vertices(solution.length)}. ${proof}`;
+}
+
+function blockedPart({ blocked_by }) {
+  return blocked_by?.length > 0 && html("p", { class: "blocked" }, "Protected, and in the way: ",
+    blocked_by.slice(0, MOST_CHIPS).map((id, i) => [i > 0 && ", ", idText(id)]),
+    blocked_by.length > MOST_CHIPS && ` and ${number(blocked_by.length - MOST_CHIPS)} more`);
+}
+
+/** `essential` is absent unless it was asked for. */
+function essentialNote({ solution, essential }) {
+  if (!solution?.length || essential === undefined) return false;
+  return note(essential === null ? "Which of them are essential is not known: the search ran out of time."
+    : essential.length ? "An essential vertex is in every best cover. For each of the others, some best cover does without it."
+    : "None is essential: for each, some best cover does without it.");
 }
 
 function solutionChanges(history) {
@@ -121,7 +139,7 @@ function solutionChanges(history) {
 }
 
 function answerPart(result, history, fields, updates) {
-  const forced = new Set(result.forced);
+  const [forced, essential] = [new Set(result.forced), new Set(result.essential)];
   const ids = (result.solution ?? result.forced).map((id) => [id].flat().join(" – "));
   const edge = `Each ${result.failures ? "failed " : ""}event is an edge between its ${visible(fields.u)} and its ${visible(fields.v)}.`;
   const aim = { cover: " A cover touches every edge.", fvs: " Without this set, no cycle is left." }[result.problem];
@@ -136,8 +154,10 @@ function answerPart(result, history, fields, updates) {
     html("h2", {}, "The exact answer"), note(edge, aim),
     html("p", { class: "verdict" }, verdict(result), !result.solution && ids.length > 0 && " These would be in every solution:"),
     html("div", { class: "chips" },
-      ids.slice(0, MOST_CHIPS).map((id) => html("span", { class: `chip ${forced.has(id) ? "forced" : "cover"}`, "data-key": id }, idText(id))),
+      ids.slice(0, MOST_CHIPS).map((id) => html("span", { class: `chip ${forced.has(id) ? "forced" : "cover"}`, "data-key": id },
+        idText(id), essential.has(id) && html("small", { class: "essential" }, " essential"))),
       ids.length > MOST_CHIPS && `and ${number(ids.length - MOST_CHIPS)} more, which the JSON has`),
+    essentialNote(result), blockedPart(result),
     html("dl", {}, facts.filter(Boolean).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)))),
     solutionChanges(history),
   ];

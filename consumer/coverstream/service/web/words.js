@@ -13,6 +13,7 @@ const STATES = { // Worst first, with the word and the colour.
 const number = (n) => n.toLocaleString("en-US");
 const count = (n, one, many = `${one}s`) => `${number(n)} ${n === 1 ? one : many}`;
 const vertices = (n) => count(n, "vertex", "vertices");
+const costText = (n) => n.toLocaleString("en-US", { maximumSignificantDigits: 15 });
 const bytes = (n) => (n < 1e3 ? `${n} B` : n < 1e6 ? `${(n / 1e3).toFixed(1)} kB` : `${(n / 1e6).toFixed(1)} MB`);
 const note = (...children) => html("p", { class: "note" }, ...children);
 
