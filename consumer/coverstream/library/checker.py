@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from coverstream.errors import CoverstreamError, InputError
-from coverstream.library.values import Graph, id_text
+from coverstream.library.values import Graph, id_text, patterns_of
 from coverstream.model.choice import Patterns, exact_cost
 from coverstream.result import Result
 
@@ -22,14 +22,10 @@ class _Terms:
     """The protected vertices and the costs. Unlike a `Choice`, it needs no solver."""
 
     def __init__(self, protect: Iterable[Any] | None, costs: Mapping[Any, Any] | None) -> None:
-        if isinstance(protect, str | bytes) or not isinstance(protect, Iterable | None):
-            raise InputError("protect must be a list of ids")
-        if costs is not None and not hasattr(costs, "items"):
-            raise InputError("costs must map ids to numbers")
-        self.has_costs = costs is not None
-        self._protected = Patterns((id_text(one), True) for one in (() if protect is None else protect))
-        priced = () if costs is None else costs.items()
-        self._costs = Patterns((id_text(one), exact_cost(cost)) for one, cost in priced)
+        protected, priced = patterns_of(protect, costs)
+        self.has_costs = priced is not None
+        self._protected = Patterns((pattern, True) for pattern in protected)
+        self._costs = Patterns((pattern, exact_cost(cost)) for pattern, cost in priced or ())
 
     def is_protected(self, vertex: str) -> bool:
         return self._protected.first(vertex, False)

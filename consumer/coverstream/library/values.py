@@ -107,14 +107,21 @@ def choice_of(protect: Iterable[Any] | None, costs: Mapping[Any, Any] | None, es
     """The arguments of `result` and `union`, or an `InputError`."""
     if protect is None and costs is None and essential is False:
         return SMALLEST
+    if not isinstance(essential, bool | np.bool_):
+        raise InputError("essential must be True or False")
+    return Choice(*patterns_of(protect, costs), bool(essential))
+
+
+def patterns_of(
+    protect: Iterable[Any] | None, costs: Mapping[Any, Any] | None
+) -> tuple[list[str], list[tuple[str, object]] | None]:
+    """The protected patterns, and those with a cost, as text."""
     if isinstance(protect, str | bytes) or not isinstance(protect, Iterable | None):
         raise InputError("protect must be a list of ids, such as ['db-1', 'client-*']")
     if costs is not None and not hasattr(costs, "items"):
         raise InputError("costs must map ids to numbers, such as {'db-1': 10, 'client-*': 0.5}")
-    if not isinstance(essential, bool | np.bool_):
-        raise InputError("essential must be True or False")
     priced = None if costs is None else [(id_text(pattern), cost) for pattern, cost in costs.items()]
-    return Choice(map(id_text, () if protect is None else protect), priced, bool(essential))
+    return list(map(id_text, () if protect is None else protect)), priced
 
 
 def weights(count: Any) -> int | Words:
