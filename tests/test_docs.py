@@ -137,8 +137,8 @@ def test_the_guide_to_conflicts_follows_a_real_topic(kafka, pipelines, tmp_path)
     for command in re.findall(r"^\$ (printf .*)", page.read_text(), re.MULTILINE):
         shell(command, tmp_path)
     (tmp_path / "coverstream.toml").write_text(blocks(page, "toml")[0])
-    rows = [json.loads(line) for line in blocks(page, "json")[0].splitlines()]
-    write_topic(kafka, pipeline.settings.input_topic, rows)
+    for row in map(json.loads, blocks(page, "json")[0].splitlines()):
+        write_topic(kafka, pipeline.settings.input_topic, [row], key=str(row["id"]))
     run, show = re.findall(r"^coverstream .*", "".join(blocks(page, "sh")), re.MULTILINE)
     run = run.replace("conflicts", pipeline.settings.input_topic)
     shell(f"{run} --exit-at-end", tmp_path, pipeline.environment())
