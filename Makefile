@@ -3,6 +3,8 @@ PORT ?= 9092
 WORKERS ?= 4
 ARGS ?=
 COMPILED_TESTS = $(addprefix tests/,model sketches kernels engines solvers formats ranking updates failures/test_counts.py)
+# These repeat the same loops many times to measure a rate, which checks no further index.
+NOT_STATISTICS = not margin_holds and not test_incidents and not nobody_is_named and not memory_is_bounded
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
@@ -27,7 +29,7 @@ quick: .venv/.installed-dev ## Run the tests that need no broker
 # Compiled code checks no index by default, so a bad one would read or write other memory in silence.
 bounds: .venv/.installed-dev ## Run the tests of compiled code with numba's bounds checks on
 	NUMBA_BOUNDSCHECK=1 .venv/bin/coverstream compile
-	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest -n auto -m 'not slow and not kafka' $(COMPILED_TESTS) $(ARGS)
+	NUMBA_BOUNDSCHECK=1 .venv/bin/pytest -n auto -m 'not slow and not kafka' -k '$(NOT_STATISTICS)' $(COMPILED_TESTS) $(ARGS)
 
 lint: .venv/.installed-dev ## Run the linter, the format check and the type checker
 	.venv/bin/ruff check

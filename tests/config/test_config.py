@@ -1,10 +1,10 @@
 import pytest
 
-from coverstream.cli import execute
 from coverstream.cli.arguments import parse, setting_flags
 from coverstream.config import loading
 from coverstream.config.settings import Settings
 from coverstream.errors import InputError
+from tests.commands import command
 
 
 @pytest.fixture(autouse=True)
@@ -113,14 +113,14 @@ def test_show_does_not_take_graph_for_a_field():
         parse(["show", "--graph=checkout"])
 
 
-def test_send_refuses_to_write_what_the_service_would_refuse(capsys):
-    assert execute(["send", "missing.csv", "--debezium"]) == 2
-    assert "DEBEZIUM" in capsys.readouterr().err
+def test_send_refuses_to_write_what_the_service_would_refuse():
+    done = command("send", "missing.csv", "--debezium")
+    assert (done.returncode, "DEBEZIUM" in done.stderr) == (2, True)
 
 
-def test_bad_settings_exit_with_status_2(capsys):
-    assert execute(["run", "--problem", "matching"]) == 2
-    assert "coverstream solve" in capsys.readouterr().err
+def test_bad_settings_exit_with_status_2():
+    done = command("run", "--problem", "matching")
+    assert (done.returncode, "coverstream solve" in done.stderr) == (2, True)
 
 
 def test_properties_of_the_client_that_name_a_file_are_not_taken_for_secret_files():

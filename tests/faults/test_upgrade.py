@@ -85,6 +85,7 @@ def test_a_group_is_upgraded_one_process_at_a_time_and_from_a_kill(
         rig.pipeline.wait(graph, lambda result: result.ranking)
 
 
+@pytest.mark.slow
 def test_a_windows_contrast_survives_an_upgrade_after_a_kill(rigs, spawn_release):
     """The release leaves a snapshot, records to replay and records unread, each in a pane of its own."""
     rig = rigs(partitions=2, failed="status >= 500", window="1h", hop="10m", snapshot_interval="1h")

@@ -7,7 +7,7 @@ import pytest
 from tests import clusters, needs, releases, security
 from tests.components import servers
 from tests.deploy import test_containers, test_monitoring
-from tests.service.web import test_browser
+from tests.service.web import browsing
 
 JAVA = "echo 'openjdk version \"{}\" 2030-01-31' >&2"
 STAND_INS = {"sh": "", "java": JAVA.format("17.0.1"), "mvn": "", "git": "", "tar": ""}
@@ -28,8 +28,8 @@ USES = [
         "promtool",
         lambda folder: test_monitoring.test_every_alert_fires_on_its_case_and_not_on_a_near_miss(),
     ),
-    ("prometheus", "prometheus", lambda folder: next(test_monitoring.prometheus.__wrapped__(folder))),
-    ("chromium", "chromium", lambda folder: next(test_browser.browser.__wrapped__())),
+    ("prometheus", "prometheus", lambda folder: next(test_monitoring.prometheus.__wrapped__(folder))([])),
+    ("chromium", "chromium", lambda folder: browsing.chromium().__enter__()),
 ]
 
 

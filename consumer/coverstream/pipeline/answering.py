@@ -87,7 +87,7 @@ class Answerer:
         if choice.protects:  # A smallest cover that happens to hold no protected vertex is the answer too.
             is_protected = functools.cache(choice.is_protected)
             return [
-                one if one and not any(map(is_protected, one.answer.solution or ())) else None
+                one if one and not any(map(is_protected, map(str, one.answer.solution or ()))) else None
                 for one in solved
             ]
         return solved
