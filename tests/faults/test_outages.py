@@ -2,6 +2,8 @@
 
 import signal
 
+import pytest
+
 from coverstream.testing.apache import HOST, free_port
 from tests.faults.rig import PROTOCOLS, assert_stops, logged, until
 
@@ -16,6 +18,7 @@ def test_an_unreachable_broker_and_a_missing_input_topic_each_give_one_message(r
     assert missing not in rig.admin.list_topics(timeout=60).topics
 
 
+@pytest.mark.slow  # It starts a broker twice.
 def test_an_outage_is_waited_out_and_sigterm_does_not_wait_for_a_close_that_never_returns(own_kafka, rigs_at):
     cluster = own_kafka()
     rigs = [rigs_at(cluster.bootstrap_servers, kafka=kafka, stall_timeout=3) for kafka in PROTOCOLS.values()]

@@ -45,8 +45,11 @@ def drivers(pipelines, monkeypatch):
         for partition in range(partitions):
             own = [event._asdict() for event in events if sum(map(len, event[1:3])) % partitions == partition]
             write_topic(servers, topic, own, partition=partition)
-        process = pipeline.start("--exit-at-end")
-        assert process.wait() == 0, process.log
+        # One after the other, for a single result: a cover stays near the one before, which timing would
+        # decide.
+        for stage in ("ingest", "solve"):
+            process = pipeline.start("--exit-at-end", stage=stage)
+            assert process.wait() == 0, process.log
         return _by_graph(map(json.dumps, read_json(servers, pipeline.settings.output_topic)))
 
     def run(events, settings, partitions=1):
