@@ -55,6 +55,10 @@ class Groups:
         cls, name: bytes, edges: Words, panes: Words | None, failed: NDArray[np.bool_] | None
     ) -> Self:
         """The same for one graph's edge rows. There is at least one, and none has a count of 0."""
+        if panes is None and failed is None:  # The library's usual case, in which each numpy call shows.
+            net, events = _sums(edges)
+            row = [0, 0, id_width(edges), len(edges), net, 0, events, events - net]
+            return cls(np.array([row]), edges.reshape(-1), [name], _NO_COUNTS)
         firsts, pane_of_group, group_of = np.zeros(1, np.int64), np.zeros(1, np.int64), _NO_COUNTS
         if panes is not None:
             in_order = panes
@@ -89,6 +93,15 @@ class Groups:
 
     def has_deletes(self, group: int) -> bool:
         return bool(self.table.item(group, _DELETES))
+
+
+@compiled
+def _sums(edges: Words) -> tuple[int, int]:
+    """Of the rows' counts, and of their sizes."""
+    net = events = 0
+    for i in range(len(edges)):
+        net, events = net + edges[i, COUNT], events + abs(edges[i, COUNT])
+    return net, events
 
 
 @helper
