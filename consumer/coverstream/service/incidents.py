@@ -120,3 +120,8 @@ class Incidents:
 def _shows_new_events(before: Watched, events: int, window_end: float | None) -> bool:
     """Results have no time of the last event. But without new events, a moving window only loses some."""
     return events > before.events or (0 < events == before.events and window_end != before.window_end)
+
+
+def who_is_named(failures: Failures | None) -> set[frozenset[tuple[str, str]]]:
+    """The suspects without their counts and their order, which change with every result."""
+    return {frozenset(one.fields.items()) for one in failures.suspects} if failures else set()

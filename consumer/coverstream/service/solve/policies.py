@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from coverstream.kernels.answer import Answer
 from coverstream.result import Failures, Result, Window
+from coverstream.service.incidents import who_is_named
 
 _TURN, _LONGEST_TURN = 0.25, 4.0
 _GRAPH_SECONDS = 4e-4  # Roughly what one answer costs.
@@ -54,11 +55,7 @@ class RepublishPolicy:
 
 def has_other_suspects(new: Failures, last: Failures | None) -> bool:
     """Whether it names others, or holds them against something else. Their order is no news."""
-
-    def who(failures: Failures) -> tuple[str, set[frozenset[tuple[str, str]]]]:
-        return failures.against, {frozenset(one.fields.items()) for one in failures.suspects}
-
-    return last is None or who(new) != who(last)
+    return last is None or new.against != last.against or who_is_named(new) != who_is_named(last)
 
 
 def _repeats(answer: Answer, last: Result) -> bool:

@@ -85,7 +85,7 @@ class Point(NamedTuple):
 
 
 def change_between(last: Result | None, new: Result) -> int:
-    if last is None or _suspects(last) != _suspects(new):
+    if last is None or incidents.who_is_named(last.failures) != incidents.who_is_named(new.failures):
         return MAJOR
     if incidents.state_of(last) != incidents.state_of(new):
         return MAJOR
@@ -98,15 +98,15 @@ def is_news(last: Result | None, new: Result) -> bool:
     """Whether the answer or the suspects differ."""
     if last is None:
         return True
-    return (last.status, _chosen(last), _suspects(last)) != (new.status, _chosen(new), _suspects(new))
+    return (last.status, _chosen(last), incidents.who_is_named(last.failures)) != (
+        new.status,
+        _chosen(new),
+        incidents.who_is_named(new.failures),
+    )
 
 
 def _chosen(result: Result) -> tuple[object, ...]:
     return result.solution, result.cost, result.essential, result.blocked_by
-
-
-def _suspects(result: Result) -> set[frozenset[tuple[str, str]]]:
-    return {frozenset(one.fields.items()) for one in result.failures.suspects} if result.failures else set()
 
 
 def pack_last(digest: bytes, stamp: bytes, result: bytes) -> bytes:
